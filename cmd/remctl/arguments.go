@@ -1,0 +1,95 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/remctl/remctl/internal/manager"
+)
+
+// flagsFirst moves a command's flags ahead of its other arguments, since
+// urfave/cli stops reading flags at the first of those.
+func flagsFirst(commands []*cli.Command, arguments []string) []string {
+	if len(arguments) < 2 {
+		return arguments
+	}
+	index := slices.IndexFunc(commands, func(c *cli.Command) bool { return c.HasName(arguments[1]) })
+	if index < 0 {
+		return arguments
+	}
+	command := commands[index]
+	if len(command.Subcommands) > 0 {
+		return append([]string{arguments[0]}, flagsFirst(command.Subcommands, arguments[1:])...)
+	}
+
+	flags, others := slices.Clone(arguments[:2]), []string{"--"}
+	for rest := arguments[2:]; len(rest) > 0; rest = rest[1:] {
+		switch word := rest[0]; {
+		case word == "--":
+			return slices.Concat(flags, others, rest[1:])
+		case word == "--help" || word == "-help" || word == "-h":
+			return append(flags[:2], "--help")
+		case word == "-" || !strings.HasPrefix(word, "-"):
+			others = append(others, word)
+		case !takesValue(command, word):
+			flags = append(flags, word)
+		case len(rest) == 1:
+			return append(flags, word) // last, so that it is reported as lacking its value
+		default:
+			flags, rest = append(flags, word, rest[1]), rest[1:]
+		}
+	}
+	return append(flags, others...)
+}
+
+func takesValue(command *cli.Command, word string) bool {
+	for _, flag := range command.Flags {
+		if documented, ok := flag.(cli.DocGenerationFlag); ok && slices.Contains(flag.Names(), strings.TrimLeft(word, "-")) {
+			return documented.TakesValue()
+		}
+	}
+	return false
+}
+
+func helpHint(c *cli.Context) string { return fmt.Sprintf("see `%s --help`", c.Command.HelpName) }
+
+func onUsageError(c *cli.Context, err error, _ bool) error {
+	text := err.Error()
+	if name, found := strings.CutPrefix(text, "flag provided but not defined: -"); found {
+		text = "there is no flag --" + manager.Printable(name)
+	} else if name, found := strings.CutPrefix(text, "flag needs an argument: -"); found {
+		text = "--" + name + " needs a value"
+	}
+	return usage(fmt.Errorf("%s; %s", text, helpHint(c)))
+}
+
+// chooseCommand is the action where a command should have followed.
+func chooseCommand(c *cli.Context) error {
+	if c.NArg() > 0 {
+		return usage(fmt.Errorf("there is no command %q; %s", c.Args().First(), helpHint(c)))
+	}
+	c.App.Writer = c.App.ErrWriter
+	show := cli.ShowSubcommandHelp
+	if c.Command.Name == c.App.Name {
+		show = cli.ShowAppHelp
+	}
+	return errors.Join(show(c), exitError{code: exitUsage})
+}
+
+// wantArguments refuses fewer than least and more than most arguments.
+func wantArguments(c *cli.Context, least, most int) error {
+	switch extra := c.Args().Get(most); {
+	case c.NArg() < least:
+		return usage(fmt.Errorf("%s is missing; %s", c.Command.ArgsUsage, helpHint(c)))
+	case c.NArg() <= most:
+		return nil
+	case extra == "true" || extra == "false":
+		return usage(fmt.Errorf("unexpected argument %q; write a switch with an equals sign, as in --ecn=%s", extra, extra))
+	default:
+		return usage(fmt.Errorf("unexpected argument %q; %s", extra, helpHint(c)))
+	}
+}

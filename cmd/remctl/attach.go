@@ -1,0 +1,70 @@
+package main
+
+import (
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/remctl/remctl/internal/manager"
+)
+
+func attachCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "attach",
+		Usage:     "start managing an interface",
+		ArgsUsage: "IFACE",
+		Description: `Returns once a background process is pricing the interface. Run again, it moves to
+exactly the new flags and revives a dead pricer.
+
+Examples:
+  remctl attach wan --rate 19mbit --ingress-rate 92mbit   pull the queues of a 20/100 Mbit/s line into this host
+  remctl attach eth0                                      manage the queue of the qdisc that is there
+  remctl attach eth0 --gamma 0.001 --alpha 0.1 --target 20p --marking random --fair=false
+                                                          REM exactly as published`,
+		Flags: append(settingFlags(), replaceFlag(), dryRunFlag(),
+			switchFlag("foreground", "price in this process, and detach on SIGINT or SIGTERM")),
+		Action: attach,
+	}
+}
+
+func attach(c *cli.Context) error {
+	if err := wantArguments(c, 1, 1); err != nil {
+		return err
+	}
+	name, values := c.Args().First(), givenSettings(c)
+	report := func(result manager.Result) { printResult(c, manager.Printable(name), result, "attached") }
+	return withManager(func(m *manager.Manager) error {
+		if c.Bool("foreground") {
+			ctx, stop := signal.NotifyContext(c.Context, hangUp()...)
+			defer stop()
+			return m.Foreground(ctx, name, values, changeOptions(c), report)
+		}
+		result, err := m.Attach(name, values, changeOptions(c))
+		if err == nil {
+			report(result)
+		}
+		return err
+	})
+}
+
+// hangUp lists the signals of a closed terminal or pipe, except those that nohup has switched off.
+func hangUp() []os.Signal {
+	if signal.Ignored(syscall.SIGHUP) {
+		return []os.Signal{syscall.SIGPIPE}
+	}
+	return []os.Signal{syscall.SIGPIPE, syscall.SIGHUP}
+}
+
+func changeOptions(c *cli.Context) manager.Options {
+	return manager.Options{Replace: c.Bool("replace"), DryRun: c.Bool("dry-run")}
+}
+
+func pricerCommand() *cli.Command {
+	return &cli.Command{
+		Name:   manager.PricerCommand,
+		Hidden: true,
+		Action: func(c *cli.Context) error { return manager.RunBackground(c.Context, c.Args().Slice()) },
+	}
+}

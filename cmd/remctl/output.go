@@ -1,0 +1,45 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/urfave/cli/v2"
+	"golang.org/x/term"
+
+	"github.com/remctl/remctl/internal/manager"
+)
+
+// printJSON prints value on one line.
+func printJSON[T any](to io.Writer, value T) error { return json.NewEncoder(to).Encode(value) }
+
+func isTerminal(stream io.Writer) bool {
+	file, ok := stream.(*os.File)
+	return ok && term.IsTerminal(int(file.Fd()))
+}
+
+// withManager runs action with a manager for this network namespace.
+func withManager(action func(*manager.Manager) error) error {
+	m, err := manager.Open()
+	if err != nil {
+		return err
+	}
+	defer m.Close()
+	return action(m)
+}
+
+// printResult prints a change's warnings, and then its steps in a dry run or else the outcome.
+func printResult(c *cli.Context, subject string, result manager.Result, outcome string) {
+	for _, warning := range result.Warnings {
+		fmt.Fprintf(c.App.ErrWriter, "remctl: warning: %s: %s\n", subject, warning)
+	}
+	if !c.Bool("dry-run") || len(result.Steps) == 0 {
+		fmt.Fprintf(c.App.Writer, "%s: %s\n", subject, outcome)
+		return
+	}
+	for _, step := range result.Steps {
+		fmt.Fprintln(c.App.Writer, "would", step)
+	}
+}

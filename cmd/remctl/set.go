@@ -1,0 +1,43 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/remctl/remctl/internal/manager"
+)
+
+func setCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "set",
+		Usage:     "change some settings of a managed interface, live",
+		ArgsUsage: "IFACE",
+		Description: `Settings that are not given stay as they are. The value auto returns a setting to
+its default, and the value none removes a rate.
+
+Examples:
+  remctl set wan --rate 17mbit
+  remctl set wan --target 10ms --ecn=false
+  remctl set wan --ingress-rate none`,
+		Flags:  append(settingFlags(), replaceFlag(), dryRunFlag()),
+		Action: set,
+	}
+}
+
+func set(c *cli.Context) error {
+	if err := wantArguments(c, 1, 1); err != nil {
+		return err
+	}
+	name, changes := c.Args().First(), givenSettings(c)
+	if len(changes) == 0 {
+		return usage(fmt.Errorf("there is nothing to change: give a setting such as --target 10ms; %s", helpHint(c)))
+	}
+	return withManager(func(m *manager.Manager) error {
+		result, err := m.Set(name, changes, changeOptions(c))
+		if err == nil {
+			printResult(c, manager.Printable(name), result, "changed")
+		}
+		return err
+	})
+}

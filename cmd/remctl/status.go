@@ -1,0 +1,92 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/remctl/remctl/internal/manager"
+	"github.com/remctl/remctl/internal/settings"
+	"github.com/remctl/remctl/internal/units"
+)
+
+func statusCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "status",
+		Usage:     "show the settings, price and counters of one or all managed interfaces",
+		ArgsUsage: "[IFACE]",
+		Description: `With an interface, exits 3 if it is not attached or is stale.
+
+Examples:
+  remctl status
+  remctl status wan --json`,
+		Flags:  []cli.Flag{jsonFlag()},
+		Action: status,
+	}
+}
+
+func status(c *cli.Context) error {
+	if err := wantArguments(c, 0, 1); err != nil {
+		return err
+	}
+	var statuses []manager.Status
+	err := withManager(func(m *manager.Manager) (err error) {
+		if c.NArg() == 0 {
+			statuses, err = m.StatusAll()
+		} else {
+			statuses, err = m.Status(c.Args().First())
+		}
+		return err
+	})
+	notAttached := errors.Is(err, manager.ErrNotAttached)
+	switch {
+	case err != nil && !notAttached && len(statuses) == 0:
+		return err
+	case c.Bool("json"):
+		err = errors.Join(err, printJSON(c.App.Writer, append([]manager.Status{}, statuses...)))
+	case err == nil && len(statuses) == 0:
+		fmt.Fprintln(c.App.Writer, "No interface is managed. Start with `remctl attach IFACE`.")
+	default:
+		for index, s := range statuses {
+			if index > 0 {
+				fmt.Fprintln(c.App.Writer)
+			}
+			printStatus(c.App.Writer, s)
+		}
+	}
+	if notAttached || (c.NArg() > 0 && slices.ContainsFunc(statuses, func(s manager.Status) bool { return s.State == manager.Stale })) {
+		return exitError{exitInactive, err}
+	}
+	return err
+}
+
+func printStatus(to io.Writer, s manager.Status) {
+	row := func(label, text string) { fmt.Fprintf(to, "  %-9s %s\n", label, text) }
+	fmt.Fprintf(to, "%s %s: %s\n", manager.Printable(s.Interface), s.Direction, s.State)
+	if s.Problem != "" {
+		row("problem", s.Problem)
+	}
+	if s.Law == "" {
+		return // only pieces are left
+	}
+	switch {
+	case s.Shaper != settings.ShaperNone:
+		row("shaper", fmt.Sprintf("%s at %s, limit %s (%.0f ms)", s.Shaper, s.Rate, s.LimitBytes, units.Milliseconds(s.Rate.Time(s.LimitBytes))))
+	case s.Rate > 0:
+		row("shaper", fmt.Sprintf("none; the %s qdisc drains at %s", s.Qdisc, s.Rate))
+	default:
+		row("shaper", fmt.Sprintf("none; the %s qdisc has had no queue to measure yet", s.Qdisc))
+	}
+	row("law", fmt.Sprintf("%s, target %.4g ms, period %.4g ms, phi %g", s.Law, s.TargetMS, s.PeriodMS, s.Phi))
+	row("marking", fmt.Sprintf("%s, ecn %t, fair %t", s.Marking, s.ECN, s.Fair))
+	if flags := s.Settings.Flags(); flags != "" {
+		row("given", flags[1:])
+	}
+	row("price", fmt.Sprintf("%.4g (probability %.3g %%), from pricer %d", s.Price, 100*s.Probability, s.PricerPID))
+	row("backlog", fmt.Sprintf("%d packets, %s, delay %.1f ms", s.BacklogPackets, s.BacklogBytes, s.DelayMS))
+	row("traffic", fmt.Sprintf("%d packets (%d light), %s", s.Packets, s.Light, units.Bytes(s.Bytes)))
+	row("signals", fmt.Sprintf("%d marked, %d dropped (%d from unresponsive flows), %d overflowed", s.Marked, s.Dropped, s.Policed, s.Overflowed))
+}

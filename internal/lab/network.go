@@ -1,0 +1,224 @@
+package lab
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// The devices of each node.
+const (
+	Out = "out" // towards the receiver
+	In  = "in"  // towards the sender
+)
+
+// Config describes a Network.
+type Config struct {
+	Routers int             // between sender and receiver; at least 1
+	RTTs    []time.Duration // the paths' round-trip times; none for one path without delay
+	Offload bool            // let TCP send packets of up to 64 KiB
+	Queues  int             // transmit queues of each device; 1 by default
+}
+
+// Network is a chain of namespaces: a sender, routers and a receiver. The sender
+// has one address per path, and the first router holds packets for it for that path's RTT.
+type Network struct {
+	Nodes    []*Namespace
+	RTTs     []time.Duration
+	closers  []io.Closer
+	nextPort uint16
+}
+
+// Sender returns the first node.
+func (n *Network) Sender() *Namespace { return n.Nodes[0] }
+
+// Router returns the first router, whose Out device is the usual bottleneck.
+func (n *Network) Router() *Namespace { return n.Nodes[1] }
+
+// Receiver returns the last node.
+func (n *Network) Receiver() *Namespace { return n.Nodes[len(n.Nodes)-1] }
+
+// address returns a host's address on a subnet. Subnet 0 has the sender's paths, and subnet i leads to node i.
+func address(subnet, host int, ipv6 bool) netip.Addr {
+	if ipv6 {
+		return netip.AddrFrom16([16]byte{0: 0xfd, 7: byte(subnet), 15: byte(host)})
+	}
+	return netip.AddrFrom4([4]byte{10, 0, byte(subnet), byte(host)})
+}
+
+// Address returns the address of a node other than the sender.
+func Address(node int, ipv6 bool) netip.Addr { return address(node, 2, ipv6) }
+
+// Source returns the sender's address for a path.
+func Source(path int, ipv6 bool) netip.Addr { return address(0, path+1, ipv6) }
+
+func prefix(host netip.Addr, hostBits int) *net.IPNet {
+	return &net.IPNet{IP: host.AsSlice(), Mask: net.CIDRMask(host.BitLen()-hostBits, host.BitLen())}
+}
+
+// New builds a network.
+func New(config Config) (*Network, error) {
+	n := &Network{RTTs: config.RTTs, nextPort: 5000}
+	if len(n.RTTs) == 0 {
+		n.RTTs = []time.Duration{0}
+	}
+	if err := n.build(config); err != nil {
+		return nil, errors.Join(fmt.Errorf("build the test network: %w", err), n.Close())
+	}
+	return n, nil
+}
+
+// Close stops all traffic and removes the network.
+func (n *Network) Close() error {
+	var err error
+	for _, closer := range slices.Backward(n.closers) {
+		err = errors.Join(err, closer.Close())
+	}
+	n.closers = nil
+	return err
+}
+
+func (n *Network) build(config Config) error {
+	for range max(config.Routers, 1) + 2 {
+		node, err := newNode()
+		if err != nil {
+			return err
+		}
+		n.Nodes, n.closers = append(n.Nodes, node), append(n.closers, node)
+	}
+	for node := 1; node < len(n.Nodes); node++ {
+		if err := n.connect(node, config); err != nil {
+			return err
+		}
+	}
+	for path, rtt := range n.RTTs {
+		if err := n.addPath(path, rtt); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func newNode() (*Namespace, error) {
+	node, err := NewNamespace()
+	if err != nil {
+		return nil, err
+	}
+	const buffers = "4096 131072 134217728" // windows for 1 Gbit/s at 200 ms
+	parameters := [][2]string{
+		{"ipv4/ip_forward", "1"}, {"ipv4/conf/all/rp_filter", "0"}, {"ipv4/conf/default/rp_filter", "0"},
+		{"ipv4/tcp_no_metrics_save", "1"}, {"ipv4/tcp_rmem", buffers}, {"ipv4/tcp_wmem", buffers},
+		{"ipv4/tcp_notsent_lowat", "131072"},
+	}
+	if hasIPv6() {
+		parameters = append(parameters, [2]string{"ipv6/conf/all/forwarding", "1"}, [2]string{"ipv6/conf/default/accept_dad", "0"})
+	}
+	for _, parameter := range parameters {
+		if err := node.Sysctl(parameter[0], parameter[1]); err != nil {
+			return nil, errors.Join(err, node.Close())
+		}
+	}
+	return node, nil
+}
+
+func hasIPv6() bool { return unix.Access("/proc/sys/net/ipv6", unix.F_OK) == nil }
+
+// families lists the values of ipv6 that this kernel supports.
+func families() []bool {
+	if hasIPv6() {
+		return []bool{false, true}
+	}
+	return []bool{false}
+}
+
+// connect joins a node to the one before it.
+func (n *Network) connect(node int, config Config) error {
+	near, far := n.Nodes[node-1], n.Nodes[node]
+	attributes := netlink.NewLinkAttrs()
+	attributes.Name, attributes.NumTxQueues, attributes.NumRxQueues = Out, max(config.Queues, 1), max(config.Queues, 1)
+	if !config.Offload {
+		attributes.GSOMaxSegs = 1
+	}
+	pair := netlink.NewVeth(attributes)
+	pair.PeerName, pair.PeerNamespace = In, netlink.NsFd(far.handle)
+	if err := near.Netlink.LinkAdd(pair); err != nil {
+		return fmt.Errorf("add a veth pair (CONFIG_VETH): %w", err)
+	}
+	for _, ipv6 := range families() {
+		nearAddress, farAddress := address(node, 1, ipv6), Address(node, ipv6)
+		err := errors.Join(
+			near.addAddress(Out, prefix(nearAddress, 8)), far.addAddress(In, prefix(farAddress, 8)),
+			near.addRoute(Out, prefix(address(0, 0, ipv6), nearAddress.BitLen()), farAddress),
+		)
+		for subnet := range node {
+			err = errors.Join(err, far.addRoute(In, prefix(address(subnet, 0, ipv6), 8), nearAddress))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (n *Network) addPath(path int, rtt time.Duration) error {
+	name := fmt.Sprintf("delay%d", path)
+	if rtt > 0 {
+		line, err := newDelayLine(n.Router(), n.Sender(), name, rtt)
+		if err != nil {
+			return err
+		}
+		n.closers = append(n.closers, line)
+	}
+	for _, ipv6 := range families() {
+		source := prefix(Source(path, ipv6), 0)
+		err := n.Sender().addAddress("lo", source)
+		if rtt > 0 {
+			err = errors.Join(err, n.Router().addRoute(name, source, netip.Addr{}))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// addAddress also brings the device up.
+func (n *Namespace) addAddress(device string, address *net.IPNet) error {
+	link, err := n.Netlink.LinkByName(device)
+	if err != nil {
+		return err
+	}
+	return errors.Join(n.Netlink.LinkSetUp(link), n.Netlink.AddrAdd(link, &netlink.Addr{IPNet: address, Flags: unix.IFA_F_NODAD}))
+}
+
+func (n *Namespace) addRoute(device string, to *net.IPNet, via netip.Addr) error {
+	link, err := n.Netlink.LinkByName(device)
+	if err != nil {
+		return err
+	}
+	to.IP = to.IP.Mask(to.Mask)
+	return n.Netlink.RouteAdd(&netlink.Route{LinkIndex: link.Attrs().Index, Dst: to, Gw: via.AsSlice()})
+}
+
+// Route is where traffic from the sender goes.
+type Route struct {
+	Path int // index into RTTs
+	To   int // node; 0 for the receiver
+	IPv6 bool
+}
+
+// endpoints returns a route's last node, its source, and its destination with a fresh port.
+func (n *Network) endpoints(route Route) (*Namespace, netip.Addr, netip.AddrPort) {
+	if route.To == 0 {
+		route.To = len(n.Nodes) - 1
+	}
+	n.nextPort++
+	return n.Nodes[route.To], Source(route.Path, route.IPv6), netip.AddrPortFrom(Address(route.To, route.IPv6), n.nextPort)
+}

@@ -1,0 +1,109 @@
+package manager
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"os/exec"
+	"strconv"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/remctl/remctl/loader"
+)
+
+// PricerCommand is the hidden command that must call RunBackground with its arguments.
+const PricerCommand = "background-pricer"
+
+const (
+	startPatience = 20 * time.Second
+	readyWord     = "ready"
+)
+
+// spawnPricer starts this program again as a background pricer, and returns once it is pricing.
+// The two talk over a socket: the pricer waits until it has been made the owner, then reports.
+func spawnPricer(ifindex int, handOver func(loader.Owner)) error {
+	program, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	// Whatever our caller left open, a pipe or a lock, must not live on in the pricer.
+	_ = unix.CloseRange(3, math.MaxUint32, unix.CLOSE_RANGE_CLOEXEC)
+	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	_ = unix.SetNonblock(pair[0], true) // for the deadline
+	ours, theirs := os.NewFile(uintptr(pair[0]), "pricer"), os.NewFile(uintptr(pair[1]), "attach")
+	defer ours.Close()
+
+	token := newToken()
+	child := exec.Command(program, PricerCommand, strconv.Itoa(ifindex), strconv.FormatUint(token, 16))
+	child.Dir, child.ExtraFiles = "/", []*os.File{theirs}
+	child.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
+	if err := errors.Join(child.Start(), theirs.Close()); err != nil {
+		return err
+	}
+	owner, err := newOwner(Background, child.Process.Pid, token)
+	go func() { _ = child.Wait() }()
+	if err == nil {
+		handOver(owner)
+		err = awaitReady(ours)
+	}
+	if err != nil {
+		_ = child.Process.Kill()
+	}
+	return err
+}
+
+func awaitReady(socket *os.File) error {
+	_ = socket.SetDeadline(time.Now().Add(startPatience))
+	if _, err := socket.Write([]byte{0}); err != nil {
+		return err
+	}
+	report, err := io.ReadAll(socket)
+	switch {
+	case string(report) == readyWord:
+		return nil
+	case len(report) > 0:
+		return errors.New(string(report))
+	}
+	return errors.Join(errors.New("the pricer ended or stalled before it was ready"), err)
+}
+
+// RunBackground is the life of the process that spawnPricer starts.
+func RunBackground(ctx context.Context, arguments []string) error {
+	var ifindex int
+	var token uint64
+	if len(arguments) != 2 {
+		return errors.New("this command is for remctl's own use; run `remctl attach`")
+	}
+	if _, err := fmt.Sscanf(arguments[0]+" "+arguments[1], "%d %x", &ifindex, &token); err != nil {
+		return fmt.Errorf("this command is for remctl's own use: %w", err)
+	}
+	parent := os.NewFile(3, "attach")
+	_, _ = parent.Read(make([]byte, 1)) // if the parent dies first, the token tells what to do
+	report := func(text string) {
+		_, _ = parent.WriteString(text)
+		_ = parent.Close()
+	}
+
+	pricer, err := newPricer(Background, token)
+	if err != nil {
+		report(err.Error())
+		return err
+	}
+	defer pricer.Close()
+	if err := pricer.refresh(ifindex); err != nil {
+		report(err.Error())
+		return err
+	}
+	pricer.onPriced = func() { report(readyWord) }
+	pricer.Run(ctx)
+	return nil
+}

@@ -1,0 +1,123 @@
+package manager
+
+import (
+	"errors"
+
+	"github.com/remctl/remctl/loader"
+	"github.com/remctl/remctl/tcctl"
+)
+
+// Detach removes all that is remctl's from an interface, whichever release put it
+// there. The Result has no steps if there was nothing. A missing interface is no error.
+func (m *Manager) Detach(name string, dryRun bool) (Result, error) {
+	link, unlock, err := m.begin(name)
+	if errors.Is(err, tcctl.ErrNoLink) {
+		result, err := m.RemoveOrphans(dryRun)
+		result.Warnings = append(result.Warnings, tcctl.ErrNoLink.Error())
+		return result, about(name, err)
+	}
+	if err != nil {
+		return Result{}, about(name, err)
+	}
+	defer unlock()
+	result, err := m.detach(link, nil, dryRun)
+	return result, about(name, err)
+}
+
+// DetachAll detaches every interface. One that fails does not hold up the others.
+func (m *Manager) DetachAll(dryRun bool) (Result, error) {
+	if err := CheckPrivilege(); err != nil {
+		return Result{}, err
+	}
+	all, err := m.RemoveOrphans(dryRun)
+	unlock, lockErr := m.lock(lockPatience)
+	if lockErr != nil {
+		return all, lockErr
+	}
+	defer unlock()
+	links, _, qdiscs, listErr := m.managed()
+	errs := []error{err, listErr}
+	for _, link := range links {
+		result, err := m.detach(link, qdiscs, dryRun)
+		all.Steps = append(all.Steps, result.Steps...)
+		errs = append(errs, about(link.Name, err))
+	}
+	return all, errors.Join(errs...)
+}
+
+// RemoveOrphans removes the IFB devices whose interface no longer exists.
+func (m *Manager) RemoveOrphans(dryRun bool) (Result, error) {
+	_, orphans, _, err := m.managed()
+	p := &plan{}
+	for _, ifb := range orphans {
+		p.add("delete the device "+ifb.Name, func() error { return m.conn.DeleteIFB(ifb) })
+	}
+	if err != nil || dryRun {
+		return p.result(), err
+	}
+	return p.result(), m.run(p)
+}
+
+func (m *Manager) detach(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs, dryRun bool) (Result, error) {
+	a, err := m.survey(link, qdiscs)
+	if err != nil {
+		return Result{}, err
+	}
+	p := &plan{}
+	for _, l := range a.lanes() {
+		if id, found := l.programID(); found {
+			p.add("stop pricing "+Printable(l.device.Name), func() error {
+				owner, err := loader.Evict(id)
+				if errors.Is(err, loader.ErrLayout) {
+					return nil // its pricer ends when it misses the filter
+				}
+				stopPricer(owner)
+				return err
+			})
+		}
+	}
+	m.planRemoveIngress(p, a)
+	m.planRemoveDatapath(p, &a.egress)
+	if a.egress.qdiscs.Root.Ours {
+		m.planUnshape(p, &a.egress)
+	}
+	if a.egress.qdiscs.Hook.Ours {
+		p.add("delete the clsact qdisc of "+Printable(link.Name)+", unless others use it", func() error { return m.conn.DeleteClsact(link.Index) })
+	}
+	if dryRun {
+		return p.result(), nil
+	}
+	// Even without a filter, which someone may have flushed.
+	return p.result(), errors.Join(m.run(p), loader.Unhoist(link.Index))
+}
+
+func (m *Manager) planRemoveRedirect(p *plan, a *attachment) {
+	p.add("stop redirecting the incoming traffic of "+Printable(a.link.Name), func() error { return m.conn.DeleteFilter(a.link.Index, tcctl.Ingress) })
+}
+
+// planRemoveIngress ends the redirect first: one to a missing device drops every packet.
+func (m *Manager) planRemoveIngress(p *plan, a *attachment) {
+	if a.redirected() {
+		m.planRemoveRedirect(p, a)
+	}
+	if ifb := a.ingress.device; ifb.Index != 0 {
+		p.add("delete the device "+ifb.Name, func() error { return m.conn.DeleteIFB(ifb) })
+	}
+}
+
+func (m *Manager) planRemoveDatapath(p *plan, l *lane) {
+	if _, found := l.programID(); found {
+		p.add("delete the REM filter of "+Printable(l.device.Name), func() error { return m.removeDatapath(l.device) })
+	}
+}
+
+func (m *Manager) removeDatapath(device tcctl.Link) error {
+	if err := loader.Unhoist(device.Index); err != nil {
+		return err
+	}
+	return m.conn.DeleteFilter(device.Index, tcctl.Egress)
+}
+
+func (m *Manager) planUnshape(p *plan, l *lane) {
+	p.add("bring back the default root qdisc of "+Printable(l.device.Name), func() error { return m.conn.Unshape(l.device.Index, l.qdiscs.Root) })
+}

@@ -1,0 +1,146 @@
+package manager
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/remctl/remctl/internal/settings"
+	"github.com/remctl/remctl/loader"
+	"github.com/remctl/remctl/pricer"
+	"github.com/remctl/remctl/tcctl"
+)
+
+var loaderShapers = map[settings.Shaper]loader.Shaper{
+	settings.ShaperNone: loader.ShaperNone,
+	settings.ShaperEDT:  loader.ShaperEDT,
+	settings.ShaperHTB:  loader.ShaperHTB,
+}
+
+func datapathConfig(s *settings.Settings, link tcctl.Link) loader.Config {
+	config := loader.Config{
+		Shaper: loaderShapers[s.Shaper], Rate: s.Rate, Framing: s.Framing,
+		Limit: s.Rate.Time(s.LimitBytes(link.Frame())), ECN: s.ECN, Fair: s.Fair,
+	}
+	if law, _ := pricer.LawNamed(s.Law); s.Marking == settings.MarkingRandom {
+		config.Marking = loader.MarkingRandom
+	} else if law.Counted {
+		config.Marking = loader.MarkingUniform
+	}
+	return config
+}
+
+func (m *Manager) planClsact(p *plan, l *lane) {
+	if l.qdiscs.Hook.Kind == "" {
+		p.add("add a clsact qdisc to "+Printable(l.device.Name), func() error { return m.conn.AddClsact(l.device.Index) })
+	}
+}
+
+func (m *Manager) planDatapath(p *plan, a *attachment, l *lane, s *settings.Settings, values settings.Values) {
+	configure := func() error {
+		if l.datapath.Shaper() != loaderShapers[s.Shaper] {
+			l.datapath.ResetClock()
+		}
+		l.datapath.Configure(datapathConfig(s, a.link))
+		return l.datapath.StoreSettings(values.Encode())
+	}
+	if l.datapath != nil {
+		p.add(fmt.Sprintf("store the %s settings", l.direction), configure)
+	} else {
+		p.add("add the REM filter to "+Printable(l.device.Name), func() (err error) {
+			// A tcx program whose filter was flushed would price every packet a second time.
+			if err := loader.Unhoist(l.device.Index); err != nil {
+				return err
+			}
+			if l.datapath, err = loader.Load(); err != nil {
+				return err
+			}
+			l.datapath.SetDropsBase(l.qdiscs.Root.Stats.Drops)
+			if err := configure(); err != nil {
+				return err
+			}
+			return m.conn.AddProgram(l.device.Index, l.datapath.Program().FD())
+		})
+	}
+	if l.direction == settings.Egress {
+		p.add("keep the filter ahead of other programs", func() error {
+			filters, err := m.conn.Filters(l.device.Index, tcctl.Egress)
+			if err != nil || !needsHoist(l.datapath, l.device, filters) {
+				return err
+			}
+			return l.datapath.Hoist(l.device.Index)
+		})
+	}
+}
+
+func needsHoist(datapath *loader.Datapath, device tcctl.Link, filters tcctl.Filters) bool {
+	return datapath.NeedsHoist(device.Index, len(filters) > 0 && !filters[0].Ours)
+}
+
+func (m *Manager) planShaper(p *plan, a *attachment, l *lane, s *settings.Settings) {
+	verb := "replace the root qdisc of %s with"
+	if l.qdiscs.Root.Ours {
+		verb = "set the root qdisc of %s to"
+	}
+	p.add(fmt.Sprintf(verb+" the %s shaper at %s", Printable(l.device.Name), s.Shaper, s.Rate), func() error {
+		if !l.qdiscs.Root.Ours {
+			l.datapath.SetDropsBase(0)
+		}
+		return m.shape(a.link, l, s)
+	})
+}
+
+// shape installs or updates a lane's shaper, for packets as large as link's.
+func (m *Manager) shape(link tcctl.Link, l *lane, s *settings.Settings) error {
+	shape := tcctl.Shape{Rate: s.Rate, Framing: s.Framing, Frame: link.Frame(), Limit: s.LimitBytes(link.Frame())}
+	if s.Limit.Packets > 0 {
+		shape.LimitPackets = uint32(max(math.Round(float64(s.Limit.Packets)), 2))
+	}
+	if s.Shaper == settings.ShaperEDT {
+		return m.conn.ShapeEDT(l.device, l.qdiscs.Root, shape)
+	}
+	classifier, err := loader.LoadClassifier()
+	if err != nil {
+		return err
+	}
+	defer classifier.Close()
+	return m.conn.ShapeHTB(l.device, l.qdiscs.Root, shape, classifier.FD())
+}
+
+// planIngress builds the IFB completely before any packet is sent to it.
+func (m *Manager) planIngress(p *plan, a *attachment, values settings.Values) error {
+	l := &a.ingress
+	s, err := m.resolve(a, l, values)
+	if err != nil {
+		return err
+	}
+	redirected := a.redirected()
+	if redirected && l.device.Index == 0 {
+		m.planRemoveRedirect(p, a) // it points at a deleted device
+		redirected = false
+	}
+	if !l.device.Up {
+		l.device.Name = tcctl.IFBName(a.link.Index)
+		p.add("create the device "+l.device.Name+" for incoming traffic", func() (err error) {
+			l.device, err = m.conn.EnsureIFB(a.link)
+			return err
+		})
+	}
+	m.planClsact(p, l)
+	m.planDatapath(p, a, l, s, values)
+	m.planShaper(p, a, l, s)
+	if redirected {
+		return nil
+	}
+	if len(a.ingressFilters) > 0 && !a.redirected() {
+		p.warnings = append(p.warnings, "its other ingress filters run first, and the packets that they accept are not shaped")
+	}
+	p.add("redirect incoming traffic through "+l.device.Name, func() error {
+		match, err := loader.LoadMatchAll()
+		if err != nil {
+			return err
+		}
+		defer match.Close()
+		return m.conn.AddRedirect(a.link.Index, match.FD(), l.device)
+	})
+	return nil
+}

@@ -1,0 +1,113 @@
+package settings
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/remctl/remctl/internal/units"
+	"github.com/remctl/remctl/pricer"
+)
+
+const (
+	mostPackets   units.Packets = 1e6
+	mostFrameSize               = 512 // bytes of overhead or MPU
+)
+
+func outOfRange(text, allowed string) error {
+	return fmt.Errorf("%q is out of range: it must be %s", text, allowed)
+}
+
+func parseRate(text string) (units.Rate, error) {
+	rate, err := units.ParseRate(text)
+	if err == nil && (rate < slowestRate || rate > fastestRate) {
+		return 0, outOfRange(text, "from 100kbit to 400gbit")
+	}
+	return rate, err
+}
+
+func parsePeriod(text string) (time.Duration, error) {
+	period, err := units.ParseDuration(text)
+	if err != nil || period < shortestPeriod || period > longestPeriod {
+		return 0, outOfRange(text, "a time from 500us to 500ms")
+	}
+	return period, nil
+}
+
+func parseAmount(text string) (units.Amount, error) {
+	amount, err := units.ParseAmount(text)
+	if amount.Time > longestQueue || amount.Packets > mostPackets || amount.Bytes > largestQueue {
+		return amount, outOfRange(text, "at most 10s, 1000000p or 1gb")
+	}
+	return amount, err
+}
+
+// parseLength is parseAmount for a length that cannot be zero.
+func parseLength(text string) (units.Amount, error) {
+	amount, err := parseAmount(text)
+	if err == nil && amount.IsZero() {
+		return amount, outOfRange(text, "above 0")
+	}
+	return amount, err
+}
+
+func parseFrameBytes(text string) (units.Bytes, error) {
+	size, err := strconv.Atoi(text)
+	if err != nil || size < 0 || size > mostFrameSize {
+		return 0, outOfRange(text, fmt.Sprintf("a whole number of bytes from 0 to %d", mostFrameSize))
+	}
+	return units.Bytes(size), nil
+}
+
+func parseBool(text string) (bool, error) {
+	switch strings.ToLower(text) {
+	case "true", "yes", "on", "1":
+		return true, nil
+	case "false", "no", "off", "0":
+		return false, nil
+	}
+	return false, fmt.Errorf("%q is neither true nor false", text)
+}
+
+func numberIn(above, most float64) func(string) (float64, error) {
+	return func(text string) (float64, error) {
+		// NaN fails both comparisons.
+		if number, err := strconv.ParseFloat(text, 64); err == nil && number > above && number <= most {
+			return number, nil
+		}
+		return 0, outOfRange(text, fmt.Sprintf("a number greater than %s and at most %s", decimal(above), decimal(most)))
+	}
+}
+
+func decimal(number float64) string { return strconv.FormatFloat(number, 'f', -1, 64) }
+
+func oneOf[T ~string](choices ...T) func(string) (T, error) {
+	return func(text string) (T, error) {
+		var names []string
+		for _, choice := range choices {
+			if strings.EqualFold(text, string(choice)) {
+				return choice, nil
+			}
+			names = append(names, string(choice))
+		}
+		return "", fmt.Errorf("%q is not one of %s", text, strings.Join(names, ", "))
+	}
+}
+
+func parseParam(param pricer.Param, text string) (value pricer.Value, err error) {
+	switch param.Kind {
+	case pricer.NumberParam:
+		value.Number, err = numberIn(param.Above, param.Most)(text)
+	case pricer.AmountParam:
+		value.Amount, err = parseLength(text)
+	case pricer.RateParam:
+		value.Rate, err = parseRate(text)
+	case pricer.DurationParam:
+		value.Duration, err = units.ParseDuration(text)
+		if seconds := value.Duration.Seconds(); err == nil && (seconds <= param.Above || seconds > param.Most) {
+			err = outOfRange(text, fmt.Sprintf("above %s and at most %s", units.Seconds(param.Above), units.Seconds(param.Most)))
+		}
+	}
+	return value, err
+}

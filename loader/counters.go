@@ -1,0 +1,51 @@
+package loader
+
+import (
+	"fmt"
+	"sync/atomic"
+)
+
+// Counters are totals since Load. An offloaded packet counts as its segments.
+type Counters struct {
+	Packets    uint64 // offered to the datapath
+	Bytes      uint64
+	Marked     uint64
+	Premarked  uint64 // chosen for a mark, but CE already
+	Dropped    uint64 // by the price
+	Spared     uint64 // chosen for a drop, but light, control traffic, or under the floor
+	Policed    uint64 // dropped because their flow is unresponsive
+	Overflowed uint64 // dropped at the EDT shaper's limit
+	Light      uint64
+}
+
+// Counters sums the counters of all CPUs.
+func (d *Datapath) Counters() (Counters, error) {
+	var cpus []bpfRemCpu
+	if err := d.maps[bpfMapRemctlCpu].Lookup(uint32(0), &cpus); err != nil {
+		return Counters{}, fmt.Errorf("read the counters: %w", err)
+	}
+	var sum Counters
+	for _, cpu := range cpus {
+		sum.Packets += cpu.Counters.Packets
+		sum.Bytes += cpu.Counters.Bytes
+		sum.Marked += cpu.Counters.Marked
+		sum.Premarked += cpu.Counters.Premarked
+		sum.Dropped += cpu.Counters.Dropped
+		sum.Spared += cpu.Counters.Spared
+		sum.Policed += cpu.Counters.Policed
+		sum.Overflowed += cpu.Counters.Overflowed
+		sum.Light += cpu.Counters.Light
+	}
+	return sum, nil
+}
+
+// Overflows follows Counters.Overflowed without a system call, and may miss a few.
+func (d *Datapath) Overflows() uint64 { return atomic.LoadUint64(&d.link.Clocks.Overflows) }
+
+// SetDropsBase records how many packets the qdisc had dropped before the datapath joined it.
+func (d *Datapath) SetDropsBase(drops uint32) {
+	atomic.StoreUint64(&d.link.Report.DropsBase, uint64(drops))
+}
+
+// DropsBase returns what SetDropsBase recorded.
+func (d *Datapath) DropsBase() uint32 { return uint32(atomic.LoadUint64(&d.link.Report.DropsBase)) }

@@ -1,0 +1,115 @@
+package pricer
+
+import (
+	"time"
+
+	"github.com/remctl/remctl/internal/units"
+)
+
+// Quote is the outcome of one period.
+type Quote struct {
+	Price       float64
+	Probability float64
+	Expiry      time.Duration // on the loop's clock
+
+	Delay     time.Duration // of the queue, as sampled
+	MarkFloor time.Duration // no early action on a shorter queue
+	DropFloor time.Duration // no early drop on a shorter queue
+
+	LightRate  units.Rate // of the fastest flow that is light
+	BudgetRate units.Rate // of all light flows together
+	HogRate    units.Rate // what each policed flow may send
+
+	Drain      units.Rate
+	PacketSize units.Bytes
+}
+
+// lifetime lets early action end within a second of the pricer's last sign of life.
+const lifetime = 800 * time.Millisecond
+
+// controller is the pure part of one link's pricer: samples in, quotes out.
+type controller struct {
+	config Config
+	law    law
+	meter  meter
+	flows  fairness
+
+	started bool
+	last    Sample
+	lastAt  time.Duration
+	quote   Quote
+}
+
+// configure switches to config without a jump in the marking probability.
+func (c *controller) configure(config Config) {
+	c.config = config
+	c.config.Period = config.EffectivePeriod()
+	c.restartLaw(c.quote.Probability)
+}
+
+func (c *controller) restartLaw(m float64) {
+	definition, _ := LawNamed(c.config.Law)
+	c.law = definition.start(c.config, m)
+}
+
+// rates returns the link's rate in charged bytes, and in the qdisc's bytes.
+func (c *controller) rates() (line, drain units.Rate) {
+	if c.config.Rate == 0 {
+		return c.meter.rate(), c.meter.rate()
+	}
+	return c.config.Framing.PayloadRate(c.config.Rate), c.config.DrainRate(c.meter.packetSize())
+}
+
+// skip has the next sample taken as a fresh start rather than as a change since the last.
+func (c *controller) skip() { c.started = false }
+
+func (c *controller) observe(now time.Duration, sample Sample) observation {
+	sent, continuous := advance(c.last, sample)
+	elapsed := now - c.lastAt
+	if c.started && elapsed > lifetime {
+		// The price has expired, so the queue says nothing about it any more.
+		c.restartLaw(0)
+	}
+	if !c.started || !continuous || elapsed <= 0 || elapsed > lifetime {
+		c.last, sent, elapsed = sample, progress{}, c.config.Period
+	} else {
+		c.meter.add(sent, elapsed, c.last.Backlog > 0 && sample.Backlog > 0)
+	}
+
+	_, rate := c.rates()
+	size := c.meter.packetSize()
+	target := c.config.EffectiveTarget(rate, size)
+	o := observation{
+		elapsed: elapsed, rate: rate, packetSize: size, overflows: sent.drops,
+		backlog: sample.Length, previous: c.last.Length, target: target.InPackets(rate, size),
+		delay: rate.Time(sample.Backlog), previousDelay: rate.Time(c.last.Backlog), targetDelay: target.InTime(rate, size),
+		arrivals: max(sent.packets+sent.drops+sample.Length-c.last.Length, 0),
+	}
+	if rate == 0 && target.Time > 0 {
+		// A time cannot be turned into packets yet: see no error rather than a false one.
+		o.target = o.previous
+	}
+	c.started, c.last, c.lastAt = true, sample, now
+	return o
+}
+
+func (c *controller) step(now time.Duration, sample Sample, flows FlowTable) Quote {
+	o := c.observe(now, sample)
+	verdict := c.law.update(o)
+	c.quote = Quote{
+		Price: verdict.price, Probability: verdict.probability, Expiry: now + lifetime,
+		Delay: o.delay, MarkFloor: verdict.floor, Drain: o.rate, PacketSize: o.packetSize,
+	}
+	// The published laws have no such rule, and get it only along with the other additions.
+	if c.config.Fair || c.config.isDerived() {
+		c.quote.DropFloor = min(twoPackets(o.rate, o.packetSize), o.targetDelay)
+	}
+	if line, _ := c.rates(); c.config.Fair && line > 0 {
+		if c.flows.survey(now, flows, line, o, verdict.probability) {
+			// It was the flood that drove the price up.
+			c.restartLaw(0)
+		}
+		c.quote.LightRate, c.quote.BudgetRate, c.quote.HogRate = c.flows.rates(line, o)
+	}
+	return c.quote
+}

@@ -1,0 +1,137 @@
+package tcctl
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/remctl/remctl/internal/units"
+)
+
+// ErrNoLink means that there is no such interface.
+var ErrNoLink = errors.New("no such interface")
+
+// Link is a network interface.
+type Link struct {
+	Index    int
+	Name     string
+	Kind     string // of a virtual device, such as "veth"
+	MTU      units.Bytes
+	TxQueues int
+	Up       bool
+}
+
+const (
+	ethernetHeader units.Bytes = 14
+	skipStats                  = 1 << 3 // RTEXT_FILTER_SKIP_STATS
+	longestAltName             = 127
+)
+
+// Frame returns the size of a full packet with an Ethernet header.
+func (l Link) Frame() units.Bytes { return l.MTU + ethernetHeader }
+
+func ifinfomsg(index int, flags uint32) []byte {
+	header := native.AppendUint32(make([]byte, 4, unix.SizeofIfInfomsg), uint32(index))
+	return native.AppendUint32(native.AppendUint32(header, flags), flags)
+}
+
+func parseLink(data []byte) (Link, bool) {
+	if len(data) < unix.SizeofIfInfomsg {
+		return Link{}, false
+	}
+	attributes := data[unix.SizeofIfInfomsg:]
+	return Link{
+		Index:    int(native.Uint32(data[4:])),
+		Up:       native.Uint32(data[8:])&unix.IFF_UP != 0,
+		Name:     textAttribute(attributes, unix.IFLA_IFNAME),
+		Kind:     textAttribute(attribute(attributes, unix.IFLA_LINKINFO), unix.IFLA_INFO_KIND),
+		MTU:      units.Bytes(numberAttribute(attributes, unix.IFLA_MTU)),
+		TxQueues: int(numberAttribute(attributes, unix.IFLA_NUM_TX_QUEUES)),
+	}, true
+}
+
+func (c *Conn) getLinks(flags netlink.HeaderFlags, index int, name string) ([]Link, error) {
+	replies, err := c.execute(unix.RTM_GETLINK, flags, ifinfomsg(index, 0), func(encoder *netlink.AttributeEncoder) {
+		encoder.Uint32(unix.IFLA_EXT_MASK, skipStats)
+		if name != "" {
+			encoder.String(unix.IFLA_ALT_IFNAME, name) // finds ordinary names too
+		}
+	})
+	var links []Link
+	for _, reply := range replies {
+		if link, ok := parseLink(reply.Data); ok {
+			links = append(links, link)
+		}
+	}
+	return links, err
+}
+
+func (c *Conn) getLink(index int, name string) (Link, error) {
+	links, err := c.getLinks(0, index, name)
+	if err != nil && !errors.Is(err, unix.ENODEV) {
+		return Link{}, fmt.Errorf("look up the interface: %w", err)
+	}
+	if len(links) == 0 {
+		return Link{}, ErrNoLink
+	}
+	return links[0], nil
+}
+
+// Links returns every interface.
+func (c *Conn) Links() ([]Link, error) { return c.getLinks(netlink.Dump, 0, "") }
+
+// LinkByIndex returns an interface, or ErrNoLink.
+func (c *Conn) LinkByIndex(index int) (Link, error) { return c.getLink(index, "") }
+
+// LinkByName returns an interface, or ErrNoLink.
+func (c *Conn) LinkByName(name string) (Link, error) {
+	// The kernel would read "eth0:1" as eth0.
+	if name == "" || len(name) > longestAltName || strings.ContainsAny(name, ":\x00") {
+		return Link{}, ErrNoLink
+	}
+	return c.getLink(0, name)
+}
+
+const ifbPrefix = "remctl"
+
+// IFBName names the IFB device that carries an interface's incoming traffic.
+// It is made from the index, which fits any name and survives a rename.
+func IFBName(owner int) string { return fmt.Sprintf("%s%x", ifbPrefix, owner) }
+
+// IFBOwner returns the index of the interface that this device is the IFB of, if it is one of ours.
+func (l Link) IFBOwner() (int, bool) {
+	owner, err := strconv.ParseInt(strings.TrimPrefix(l.Name, ifbPrefix), 16, 32)
+	return int(owner), err == nil && owner > 0 && l.Kind == "ifb" && l.Name == IFBName(int(owner))
+}
+
+// EnsureIFB creates owner's IFB device if need be, and brings it up.
+func (c *Conn) EnsureIFB(owner Link) (Link, error) {
+	name := IFBName(owner.Index)
+	_, err := c.execute(unix.RTM_NEWLINK, netlink.Acknowledge|netlink.Create, ifinfomsg(0, unix.IFF_UP), func(encoder *netlink.AttributeEncoder) {
+		encoder.String(unix.IFLA_IFNAME, name)
+		encoder.Nested(unix.IFLA_LINKINFO, func(info *netlink.AttributeEncoder) error {
+			info.String(unix.IFLA_INFO_KIND, "ifb")
+			return nil
+		})
+	})
+	if errors.Is(err, unix.EOPNOTSUPP) {
+		return Link{}, errors.New("this kernel has no ifb device (CONFIG_IFB); install its module or do without ingress-rate")
+	}
+	if err != nil {
+		return Link{}, err
+	}
+	return c.LinkByName(name)
+}
+
+// DeleteIFB removes one of our IFB devices, with its qdiscs and filters.
+func (c *Conn) DeleteIFB(ifb Link) error {
+	if _, ours := ifb.IFBOwner(); !ours {
+		return fmt.Errorf("%q is not one of remctl's devices", ifb.Name)
+	}
+	_, err := c.execute(unix.RTM_DELLINK, netlink.Acknowledge, ifinfomsg(ifb.Index, 0), nil)
+	return unlessGone(err)
+}
