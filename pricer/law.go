@@ -3,6 +3,8 @@
 package pricer
 
 import (
+	"cmp"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -27,6 +29,11 @@ type observation struct {
 
 	rate       units.Rate // at which the queue drains; 0 until it has been measured
 	packetSize units.Bytes
+}
+
+// packetRate returns how many packets drain in a second. Until that is known, it assumes a slow link.
+func (o observation) packetRate() float64 {
+	return float64(cmp.Or(o.rate, units.Mbit)) / 8 / float64(o.packetSize)
 }
 
 // signal is a law's verdict.
@@ -67,7 +74,14 @@ type Law struct {
 	check func(Config) error
 }
 
-var laws = []Law{remLaw}
+func checkTarget(c Config) error {
+	if c.Target.IsZero() {
+		return fmt.Errorf("target must be above 0 with law %s; only rem-rate can aim for an empty queue", c.Law)
+	}
+	return nil
+}
+
+var laws = []Law{remLaw, remRateLaw, piLaw, marsLaw, redLaw, gentleREDLaw, hybridREDLaw, scredLaw}
 
 // Laws returns every law, the default first.
 func Laws() []Law { return slices.Clone(laws) }

@@ -1,0 +1,68 @@
+package pricer
+
+import (
+	"math"
+	"time"
+
+	"github.com/remctl/remctl/internal/units"
+)
+
+var redLaw = redVariant("red", nil, func(c Config) law { return &red{config: c} })
+
+// redVariant describes a law that has RED's parameters, and perhaps more.
+func redVariant(name string, more []Param, start func(Config) law) Law {
+	return Law{
+		Name:    name,
+		Params:  append([]Param{minThParam, maxThParam, maxPParam, weightParam}, more...),
+		Counted: true,
+		// RED's state is the queue's average, so it takes over from the queue, not from a probability.
+		start:  func(c Config, _ float64) law { return start(c) },
+		period: func(Config) time.Duration { return paperPeriod },
+		check:  checkThresholds,
+	}
+}
+
+// red marks in proportion to the average backlog between two thresholds.
+type red struct {
+	config  Config
+	average units.Packets
+
+	started   bool
+	saturated bool          // every packet was being marked or dropped
+	quiet     time.Duration // spent with an empty queue and no marking
+}
+
+func (r *red) update(o observation) signal {
+	curve := r.observe(o)
+	return r.signal(curve.probability(r.average))
+}
+
+// observe applies avg ← (1 − w)avg + w·b once for each arrival, and returns the link's curve.
+func (r *red) observe(o observation) redCurve {
+	if !r.started {
+		r.started, r.average = true, o.backlog
+	}
+	n := o.arrivals
+	if o.backlog == 0 || r.saturated {
+		// Idle time counts as the packets that could have left. They also stand in
+		// for early drops, which the queue never sees.
+		n = max(n, units.Packets(o.packetRate()*o.elapsed.Seconds()))
+	}
+	keep := math.Pow(1-r.config.redWeight(o), float64(n))
+	r.average = o.backlog + units.Packets(keep)*(r.average-o.backlog)
+
+	curve := r.config.redCurve(o)
+	r.quiet += o.elapsed
+	if o.backlog > 0 || r.average > curve.minTh {
+		r.quiet = 0
+	}
+	if r.quiet >= quietSpell {
+		r.average = 0 // the pricer may now doze, and could not age it
+	}
+	return curve
+}
+
+func (r *red) signal(pb float64) signal {
+	r.saturated = pb >= 1
+	return atProbability(pb, r.config.Phi)
+}
