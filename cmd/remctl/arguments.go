@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -37,7 +38,7 @@ func flagsFirst(commands []*cli.Command, arguments []string) []string {
 			others = append(others, word)
 		case !takesValue(command, word):
 			flags = append(flags, word)
-		case len(rest) == 1:
+		case len(rest) == 1 || strings.HasPrefix(rest[1], "--"):
 			return append(flags, word) // last, so that it is reported as lacking its value
 		default:
 			flags, rest = append(flags, word, rest[1]), rest[1:]
@@ -57,12 +58,18 @@ func takesValue(command *cli.Command, word string) bool {
 
 func helpHint(c *cli.Context) string { return fmt.Sprintf("see `%s --help`", c.Command.HelpName) }
 
+var badValue = regexp.MustCompile(`^invalid (?:boolean )?value (".*") for (?:flag )?-([\w-]+): (?:parse error|value out of range)$`)
+
 func onUsageError(c *cli.Context, err error, _ bool) error {
 	text := err.Error()
 	if name, found := strings.CutPrefix(text, "flag provided but not defined: -"); found {
 		text = "there is no flag --" + manager.Printable(name)
 	} else if name, found := strings.CutPrefix(text, "flag needs an argument: -"); found {
 		text = "--" + name + " needs a value"
+	} else if match := badValue.FindStringSubmatch(text); match != nil {
+		text = fmt.Sprintf("%s is not a valid value for --%s", match[1], match[2])
+	} else if word, found := strings.CutPrefix(text, "bad flag syntax: "); found {
+		text = "there is no flag " + manager.Printable(word)
 	}
 	return usage(fmt.Errorf("%s; %s", text, helpHint(c)))
 }
@@ -87,7 +94,7 @@ func wantArguments(c *cli.Context, least, most int) error {
 		return usage(fmt.Errorf("%s is missing; %s", c.Command.ArgsUsage, helpHint(c)))
 	case c.NArg() <= most:
 		return nil
-	case extra == "true" || extra == "false":
+	case slices.Contains([]string{"true", "false", "on", "off", "yes", "no"}, extra):
 		return usage(fmt.Errorf("unexpected argument %q; write a switch with an equals sign, as in --ecn=%s", extra, extra))
 	default:
 		return usage(fmt.Errorf("unexpected argument %q; %s", extra, helpHint(c)))

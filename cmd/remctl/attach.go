@@ -1,9 +1,8 @@
 package main
 
 import (
-	"os"
-	"os/signal"
-	"syscall"
+	"context"
+	"fmt"
 
 	"github.com/urfave/cli/v2"
 
@@ -35,11 +34,13 @@ func attach(c *cli.Context) error {
 	}
 	name, values := c.Args().First(), givenSettings(c)
 	report := func(result manager.Result) { printResult(c, manager.Printable(name), result, "attached") }
-	return withManager(func(m *manager.Manager) error {
+	return withChange(c, func(ctx context.Context, m *manager.Manager) error {
 		if c.Bool("foreground") {
-			ctx, stop := signal.NotifyContext(c.Context, hangUp()...)
-			defer stop()
-			return m.Foreground(ctx, name, values, changeOptions(c), report)
+			err := m.Foreground(ctx, name, values, changeOptions(c), report)
+			if err == nil && !c.Bool("dry-run") {
+				fmt.Fprintf(c.App.Writer, "%s: %s\n", manager.Printable(name), farewell(ctx))
+			}
+			return err
 		}
 		result, err := m.Attach(name, values, changeOptions(c))
 		if err == nil {
@@ -49,16 +50,12 @@ func attach(c *cli.Context) error {
 	})
 }
 
-// hangUp lists the signals of a closed terminal or pipe, except those that nohup has switched off.
-func hangUp() []os.Signal {
-	if signal.Ignored(syscall.SIGHUP) {
-		return []os.Signal{syscall.SIGPIPE}
+// farewell says why a foreground pricer has ended.
+func farewell(ctx context.Context) string {
+	if ctx.Err() != nil {
+		return "detached"
 	}
-	return []os.Signal{syscall.SIGPIPE, syscall.SIGHUP}
-}
-
-func changeOptions(c *cli.Context) manager.Options {
-	return manager.Options{Replace: c.Bool("replace"), DryRun: c.Bool("dry-run")}
+	return "detached, deleted or taken over from elsewhere"
 }
 
 func pricerCommand() *cli.Command {

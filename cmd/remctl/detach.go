@@ -1,7 +1,8 @@
 package main
 
 import (
-	"errors"
+	"context"
+	"fmt"
 
 	"github.com/urfave/cli/v2"
 
@@ -25,12 +26,12 @@ Examples:
 
 func detach(c *cli.Context) error {
 	if c.Bool("all") == (c.NArg() > 0) {
-		return usage(errors.New("give either an interface or --all"))
+		return usage(fmt.Errorf("give either an interface or --all; %s", helpHint(c)))
 	}
 	if err := wantArguments(c, 0, 1); err != nil {
 		return err
 	}
-	return withManager(func(m *manager.Manager) (err error) {
+	return withChange(c, func(_ context.Context, m *manager.Manager) (err error) {
 		var result manager.Result
 		subject := manager.Printable(c.Args().First())
 		if c.Bool("all") {

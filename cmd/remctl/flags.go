@@ -1,8 +1,6 @@
 package main
 
 import (
-	"strconv"
-
 	"github.com/urfave/cli/v2"
 
 	"github.com/remctl/remctl/internal/settings"
@@ -14,10 +12,10 @@ func settingFlags() []cli.Flag {
 	for _, setting := range settings.All() {
 		category := "Settings:"
 		if setting.OfLaw() {
-			category = "Settings of some laws, derived unless given:"
+			category = "Tuning of some laws, derived unless given:" // sorts last
 		}
 		if setting.Bool {
-			flags = append(flags, &cli.BoolFlag{Name: setting.Name, Usage: setting.Usage, Category: category, Value: setting.Default == "true"})
+			flags = append(flags, settingSwitch{&cli.GenericFlag{Name: setting.Name, Usage: setting.Usage, Category: category, DefaultText: setting.Default, Value: new(switchText)}})
 		} else {
 			flags = append(flags, &cli.StringFlag{Name: setting.Name, Usage: setting.Usage, Category: category, DefaultText: setting.Default})
 		}
@@ -25,15 +23,26 @@ func settingFlags() []cli.Flag {
 	return flags
 }
 
+// settingSwitch needs no value, like a cli.BoolFlag, but leaves the reading of one (off, auto) to the settings.
+type settingSwitch struct{ *cli.GenericFlag }
+
+func (settingSwitch) TakesValue() bool { return false }
+func (s settingSwitch) String() string { return cli.FlagStringer(s) }
+
+type switchText string
+
+func (s *switchText) IsBoolFlag() bool { return true }
+func (s *switchText) String() string   { return string(*s) }
+func (s *switchText) Set(text string) error {
+	*s = switchText(text)
+	return nil
+}
+
 // givenSettings returns the settings that are on the command line.
 func givenSettings(c *cli.Context) settings.Values {
 	values := settings.Values{}
 	for _, setting := range settings.All() {
-		switch {
-		case !c.IsSet(setting.Name):
-		case setting.Bool:
-			values[setting.Name] = strconv.FormatBool(c.Bool(setting.Name))
-		default:
+		if c.IsSet(setting.Name) {
 			values[setting.Name] = c.String(setting.Name)
 		}
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 
 	"github.com/urfave/cli/v2"
@@ -33,7 +34,7 @@ func set(c *cli.Context) error {
 	if len(changes) == 0 {
 		return usage(fmt.Errorf("there is nothing to change: give a setting such as --target 10ms; %s", helpHint(c)))
 	}
-	return withManager(func(m *manager.Manager) error {
+	return withChange(c, func(_ context.Context, m *manager.Manager) error {
 		result, err := m.Set(name, changes, changeOptions(c))
 		if err == nil {
 			printResult(c, manager.Printable(name), result, "changed")

@@ -31,13 +31,17 @@ func (m *Manager) Set(name string, changes settings.Values, options Options) (Re
 	if err := changes.CheckEach(); err != nil {
 		return Result{}, err
 	}
-	return m.change(name, options, func(stored settings.Values) (settings.Values, error) {
+	result, err := m.change(name, options, func(stored settings.Values) (settings.Values, error) {
 		if stored == nil {
 			return nil, fmt.Errorf("%w; run `remctl attach %s` first", ErrNotAttached, Argument(name))
 		}
 		values := stored.With(changes)
 		return values, values.Check()
 	})
+	if errors.Is(err, errNoQueue) {
+		err = about(name, fmt.Errorf("without a rate it has no queue to manage (its qdisc is noqueue); give one, or run `remctl detach %s`", Argument(name)))
+	}
+	return result, err
 }
 
 // change converges on what next makes of the stored values (nil if there are none), or back on those if that fails.
@@ -67,10 +71,7 @@ func (m *Manager) change(name string, options Options, next func(stored settings
 		return p.result(), nil
 	}
 	if err := m.run(p); err != nil {
-		if undoErr := m.restore(link, stored, options); undoErr != nil {
-			return Result{}, fmt.Errorf("%w\nundoing that failed too (%w); run `remctl detach %s`", err, undoErr, Argument(name))
-		}
-		return Result{}, err
+		return Result{}, m.undo(a, stored, options, err)
 	}
 	return p.result(), nil
 }
@@ -80,32 +81,18 @@ func (m *Manager) begin(name string) (link tcctl.Link, unlock func(), err error)
 	if link, err = m.linkNamed(name); err != nil {
 		return link, nil, err
 	}
-	if owner, ours := link.IFBOwner(); ours {
-		return link, nil, fmt.Errorf("this is remctl's own device for the incoming traffic of interface number %d; name that interface instead", owner)
-	}
 	if err := CheckPrivilege(); err != nil {
 		return link, nil, err
 	}
-	unlock, err = m.lock(lockPatience)
-	return link, unlock, err
-}
-
-// restore undoes a failed change by converging on the earlier values, or on nothing.
-func (m *Manager) restore(link tcctl.Link, stored settings.Values, options Options) error {
-	if stored == nil {
-		_, err := m.detach(link, nil, false)
-		return err
+	if unlock, err = m.lock(lockPatience); err != nil {
+		return link, nil, err
 	}
-	a, err := m.open(link, nil)
-	if err != nil {
-		return err
+	// It may have changed during the wait.
+	if link, err = m.linkNamed(name); err != nil {
+		unlock()
+		return link, nil, err
 	}
-	defer a.close()
-	p, err := m.planAttach(a, stored, options)
-	if err != nil {
-		return err
-	}
-	return m.run(p)
+	return link, unlock, nil
 }
 
 // planAttach orders the steps so that traffic flows after each of them. The egress

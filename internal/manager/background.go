@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"strconv"
+	"strings"
 	"syscall"
 	"time"
 
@@ -80,11 +81,9 @@ func awaitReady(socket *os.File) error {
 func RunBackground(ctx context.Context, arguments []string) error {
 	var ifindex int
 	var token uint64
-	if len(arguments) != 2 {
+	_, badArguments := fmt.Sscanf(strings.Join(arguments, " "), "%d %x", &ifindex, &token)
+	if _, noSocket := unix.Getsockname(3); badArguments != nil || noSocket != nil {
 		return errors.New("this command is for remctl's own use; run `remctl attach`")
-	}
-	if _, err := fmt.Sscanf(arguments[0]+" "+arguments[1], "%d %x", &ifindex, &token); err != nil {
-		return fmt.Errorf("this command is for remctl's own use: %w", err)
 	}
 	parent := os.NewFile(3, "attach")
 	_, _ = parent.Read(make([]byte, 1)) // if the parent dies first, the token tells what to do
@@ -99,10 +98,15 @@ func RunBackground(ctx context.Context, arguments []string) error {
 		return err
 	}
 	defer pricer.Close()
-	if err := pricer.refresh(ifindex); err != nil {
+	if err = pricer.refresh(ifindex); err == nil && len(pricer.interfaces) == 0 {
+		err = errors.New("the interface or its filter has just been removed")
+	}
+	if err != nil {
 		report(err.Error())
 		return err
 	}
+	ctx, cancel := untilAbandoned(ctx)
+	defer cancel()
 	pricer.onPriced = func() { report(readyWord) }
 	pricer.Run(ctx)
 	return nil

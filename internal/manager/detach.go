@@ -2,6 +2,7 @@ package manager
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
@@ -37,12 +38,26 @@ func (m *Manager) DetachAll(dryRun bool) (Result, error) {
 	defer unlock()
 	links, _, qdiscs, listErr := m.managed()
 	errs := []error{err, listErr}
+	if !dryRun {
+		errs = append(errs, m.unhoistOthers(links))
+	}
 	for _, link := range links {
 		result, err := m.detach(link, qdiscs, dryRun)
 		all.Steps = append(all.Steps, result.Steps...)
 		errs = append(errs, about(link.Name, err))
 	}
 	return all, errors.Join(errs...)
+}
+
+// unhoistOthers removes tcx programs of ours from interfaces on which nothing else of ours is left.
+func (m *Manager) unhoistOthers(managed []tcctl.Link) error {
+	links, err := m.conn.Links()
+	for _, link := range links {
+		if !slices.Contains(managed, link) {
+			err = errors.Join(err, about(link.Name, loader.Unhoist(link.Index)))
+		}
+	}
+	return err
 }
 
 // RemoveOrphans removes the IFB devices whose interface no longer exists.
@@ -67,12 +82,10 @@ func (m *Manager) detach(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs, dryRun bo
 	for _, l := range a.lanes() {
 		if id, found := l.programID(); found {
 			p.add("stop pricing "+Printable(l.device.Name), func() error {
-				owner, err := loader.Evict(id)
-				if errors.Is(err, loader.ErrLayout) {
-					return nil // its pricer ends when it misses the filter
-				}
+				// A datapath that cannot be read must still go. Its pricer ends when it misses the filter.
+				owner, _ := loader.Evict(id)
 				stopPricer(owner)
-				return err
+				return nil
 			})
 		}
 	}
@@ -81,8 +94,9 @@ func (m *Manager) detach(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs, dryRun bo
 	if a.egress.qdiscs.Root.Ours {
 		m.planUnshape(p, &a.egress)
 	}
-	if a.egress.qdiscs.Hook.Ours {
-		p.add("delete the clsact qdisc of "+Printable(link.Name)+", unless others use it", func() error { return m.conn.DeleteClsact(link.Index) })
+	isForeign := func(filter tcctl.Filter) bool { return !filter.Ours }
+	if a.egress.qdiscs.Hook.Ours && !slices.ContainsFunc(slices.Concat(a.egress.filters, a.ingressFilters), isForeign) {
+		p.add("delete the clsact qdisc of "+Printable(link.Name), func() error { return m.conn.DeleteClsact(link.Index) })
 	}
 	if dryRun {
 		return p.result(), nil

@@ -28,6 +28,7 @@ func (m *Manager) Foreground(ctx context.Context, name string, values settings.V
 	pricer.onPriced = func() { ready(result) }
 	pricer.Run(ctx)
 
+	m.giveUp = nil // the signal that ended the pricing must not end the detach
 	unlock, err := m.lock(lockPatience)
 	if err != nil {
 		return about(name, err)

@@ -5,6 +5,7 @@ package manager
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -18,7 +19,8 @@ var ErrNotAttached = errors.New("not attached")
 // and used on threads in that namespace, by one goroutine at a time.
 type Manager struct {
 	conn      *tcctl.Conn
-	namespace uint64 // inode
+	namespace uint64          // inode
+	giveUp    <-chan struct{} // ends a wait for the lock
 
 	// beforeStep lets tests interrupt a change.
 	beforeStep func(description string) error
@@ -51,20 +53,33 @@ var ErrPrivilege = errors.New("this needs root (CAP_NET_ADMIN and CAP_SYS_ADMIN)
 
 // CheckPrivilege returns ErrPrivilege unless the process has the capabilities that remctl needs.
 func CheckPrivilege() error {
-	const needed = 1<<unix.CAP_NET_ADMIN | 1<<unix.CAP_SYS_ADMIN
-	var sets [2]unix.CapUserData
-	if err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0]); err != nil || sets[0].Effective&needed != needed {
+	if !hasCapabilities(unix.CAP_NET_ADMIN, unix.CAP_SYS_ADMIN) {
 		return ErrPrivilege
 	}
 	return nil
 }
 
+func hasCapabilities(capabilities ...int) bool {
+	var sets [2]unix.CapUserData
+	err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0])
+	lacks := func(capability int) bool { return sets[capability/32].Effective&(1<<(capability%32)) == 0 }
+	return err == nil && !slices.ContainsFunc(capabilities, lacks)
+}
+
+// linkNamed finds an interface that a user may name.
 func (m *Manager) linkNamed(name string) (tcctl.Link, error) {
 	link, err := m.conn.LinkByName(name)
 	if errors.Is(err, tcctl.ErrNoLink) {
 		return link, fmt.Errorf("%w; `ip link` lists them", err)
 	}
-	return link, err
+	index, ours := link.IFBOwner()
+	if !ours {
+		return link, err
+	}
+	if owner, err := m.conn.LinkByIndex(index); err == nil {
+		return link, fmt.Errorf("this is remctl's own device for the incoming traffic of %s; name that interface instead", Printable(owner.Name))
+	}
+	return link, errors.New("this is remctl's own device, left from a deleted interface; `remctl detach --all` removes it")
 }
 
 // about names the interface in an error.

@@ -100,6 +100,13 @@ func (m *Manager) planPricer(p *plan, a *attachment, pricer *Pricer) {
 	if a.primary() != nil {
 		previous = a.primary().Owner()
 	}
+	stopOthers := func() {
+		for _, l := range a.lanes() { // a killed change can leave the lanes with different owners
+			if l.datapath != nil {
+				stopPricer(l.datapath.Owner())
+			}
+		}
+	}
 	handOver := func(owner loader.Owner) {
 		for _, l := range a.lanes() {
 			if l.datapath != nil && l.datapath.Token() != owner.Token {
@@ -111,7 +118,7 @@ func (m *Manager) planPricer(p *plan, a *attachment, pricer *Pricer) {
 	switch {
 	case pricer != nil:
 		p.add("price in this process", func() error {
-			stopPricer(previous)
+			stopOthers()
 			handOver(pricer.owner)
 			pricer.Serve(a.link.Index)
 			return nil
@@ -120,7 +127,7 @@ func (m *Manager) planPricer(p *plan, a *attachment, pricer *Pricer) {
 		p.add(fmt.Sprintf("keep the pricer (pid %d)", previous.PID), func() error { handOver(previous); return nil })
 	default:
 		p.add("start a pricer in the background", func() error {
-			stopPricer(previous)
+			stopOthers()
 			return spawnPricer(a.link.Index, handOver)
 		})
 	}

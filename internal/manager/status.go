@@ -3,11 +3,11 @@ package manager
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 
 	"github.com/remctl/remctl/internal/settings"
 	"github.com/remctl/remctl/internal/units"
-	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
 )
 
@@ -101,19 +101,21 @@ func (m *Manager) status(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs) ([]Status
 	if err != nil && !errors.Is(err, ErrNotAttached) {
 		return nil, err
 	}
+	given := settings.Values{} // never null in JSON
+	maps.Copy(given, values)
 	var statuses []Status
 	for _, l := range a.lanes() {
 		if !l.exists() && !values.Shapes(l.direction) && (l.direction == settings.Egress || !a.redirected()) {
 			continue
 		}
-		status := Status{Interface: link.Name, Direction: l.direction, State: Active, Shaper: settings.ShaperNone, Qdisc: l.qdiscs.Root.Kind, Settings: values}
+		status := Status{Interface: link.Name, Direction: l.direction, State: Active, Shaper: settings.ShaperNone, Qdisc: l.qdiscs.Root.Kind, Settings: given}
 		if l.datapath != nil {
 			if err := status.read(a, l, values); err != nil {
 				return nil, err
 			}
 		}
 		if problem := a.problem(l); problem != "" {
-			status.State, status.Problem = Stale, problem+"; "+remedy(link, values)
+			status.State, status.Problem = Stale, problem+"; "+a.remedy(values)
 		}
 		statuses = append(statuses, status)
 	}
@@ -157,30 +159,4 @@ func (s *Status) read(a *attachment, l *lane, values settings.Values) error {
 		s.Overflowed -= uint64(base)
 	}
 	return nil
-}
-
-// problem says what keeps a lane from working, if anything does.
-func (a *attachment) problem(l *lane) string {
-	switch {
-	case l.direction == settings.Ingress && !l.device.Up:
-		return "its IFB device is down or has been deleted"
-	case l.datapath == nil:
-		return "the REM filter has been removed"
-	case l.direction == settings.Ingress && !a.redirected():
-		return "the filter that redirects incoming traffic has been removed"
-	case l.datapath.Shaper() != loader.ShaperNone && !l.qdiscs.Root.Ours:
-		return fmt.Sprintf("the shaper has been replaced by another root qdisc (%s)", l.qdiscs.Root.Kind)
-	case l.qdiscs.Root.Kind == "noqueue":
-		return "the queue that it managed has been removed"
-	case !isPriced(l.datapath):
-		return "the pricer is not running, so nothing is marked or dropped early"
-	}
-	return ""
-}
-
-func remedy(link tcctl.Link, values settings.Values) string {
-	if values == nil {
-		return fmt.Sprintf("attach it again, or clean up with `remctl detach %s`", Argument(link.Name))
-	}
-	return fmt.Sprintf("mend it with `remctl attach%s %s`", values.Flags(), Argument(link.Name))
 }

@@ -120,6 +120,9 @@ func (m *Manager) planIngress(p *plan, a *attachment, values settings.Values) er
 	}
 	if !l.device.Up {
 		l.device.Name = tcctl.IFBName(a.link.Index)
+		if other, err := m.conn.LinkByName(l.device.Name); err == nil && other.Index != l.device.Index {
+			return fmt.Errorf("another device has the name %s, which remctl needs for the incoming traffic; rename it", l.device.Name)
+		}
 		p.add("create the device "+l.device.Name+" for incoming traffic", func() (err error) {
 			l.device, err = m.conn.EnsureIFB(a.link)
 			return err

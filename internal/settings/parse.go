@@ -13,6 +13,8 @@ import (
 const (
 	mostPackets   units.Packets = 1e6
 	mostFrameSize               = 512 // bytes of overhead or MPU
+
+	rateRange = "from 100kbit to 400gbit"
 )
 
 func outOfRange(text, allowed string) error {
@@ -22,9 +24,17 @@ func outOfRange(text, allowed string) error {
 func parseRate(text string) (units.Rate, error) {
 	rate, err := units.ParseRate(text)
 	if err == nil && (rate < slowestRate || rate > fastestRate) {
-		return 0, outOfRange(text, "from 100kbit to 400gbit")
+		return 0, outOfRange(text, rateRange)
 	}
 	return rate, err
+}
+
+// parseShaperRate reminds those who try 0 of the word that switches a shaper off.
+func parseShaperRate(text string) (units.Rate, error) {
+	if rate, err := units.ParseRate(text); text == "0" || (err == nil && rate == 0) {
+		return 0, outOfRange(text, rateRange+", or none")
+	}
+	return parseRate(text)
 }
 
 func parsePeriod(text string) (time.Duration, error) {

@@ -19,6 +19,7 @@ type Setting struct {
 
 	shaping bool // means nothing without a rate
 	ofLaw   bool // a constant that only some laws have
+	ofLink  bool // a rate, which cannot suit both directions
 	apply   func(to *Settings, text string) error
 }
 
@@ -52,7 +53,7 @@ var All = sync.OnceValue(func() []Setting {
 	for _, law := range pricer.Laws() {
 		lawNames = append(lawNames, law.Name)
 	}
-	rate := field(func(s *Settings) *units.Rate { return &s.Rate }, parseRate)
+	rate := field(func(s *Settings) *units.Rate { return &s.Rate }, parseShaperRate)
 	return append([]Setting{
 		{Name: Rate, Usage: "shape outgoing traffic to this rate, such as 19mbit; without it, manage the existing qdisc's queue", apply: rate},
 		{Name: IngressRate, Usage: "shape and manage incoming traffic too, at this rate", apply: rate},
@@ -62,7 +63,7 @@ var All = sync.OnceValue(func() []Setting {
 			apply: field(func(s *Settings) *string { return &s.Law }, oneOf(lawNames...))},
 		{Name: "phi", Default: "1.001", Usage: "base φ of the marking function; the same on all links whose prices should add up",
 			apply: field(func(s *Settings) *float64 { return &s.Phi }, numberIn(1, 1e6))},
-		{Name: "period", Usage: "time between price updates",
+		{Name: "period", Usage: "time between price updates; derived unless given",
 			apply: field(func(s *Settings) *time.Duration { return &s.Period }, parsePeriod)},
 		{Name: "ecn", Default: "true", Bool: true, Usage: "mark ECN-capable packets; false always drops",
 			apply: field(func(s *Settings) *bool { return &s.ECN }, parseBool)},
@@ -70,7 +71,7 @@ var All = sync.OnceValue(func() []Setting {
 			apply: field(func(s *Settings) *Marking { return &s.Marking }, oneOf(MarkingSpaced, MarkingRandom))},
 		{Name: "fair", Default: "true", Bool: true, Usage: "protect light flows and contain unresponsive ones; false is flow-blind, as in the paper",
 			apply: field(func(s *Settings) *bool { return &s.Fair }, parseBool)},
-		{Name: limit, shaping: true, Usage: "hard bound of the shaper's queue, in the units of target",
+		{Name: limit, shaping: true, Usage: "hard bound of the shaper's queue, in the units of target; derived unless given",
 			apply: field(func(s *Settings) *units.Amount { return &s.Limit }, parseLength)},
 		{Name: "overhead", Default: "0", shaping: true, Usage: "bytes that the bottleneck adds to each frame",
 			apply: field(func(s *Settings) *units.Bytes { return &s.Framing.Overhead }, parseFrameBytes)},
@@ -90,7 +91,7 @@ func lawSettings() []Setting {
 			if slices.ContainsFunc(all, func(s Setting) bool { return s.Name == param.Name }) {
 				continue
 			}
-			all = append(all, Setting{Name: param.Name, Usage: param.Usage, ofLaw: true, apply: func(to *Settings, text string) (err error) {
+			all = append(all, Setting{Name: param.Name, Usage: param.Usage, ofLaw: true, ofLink: param.Kind == pricer.RateParam, apply: func(to *Settings, text string) (err error) {
 				to.Params[param.Name], err = parseParam(param, text)
 				return err
 			}})

@@ -42,7 +42,7 @@ func (a Amount) IsZero() bool { return a == Amount{} }
 
 // InBytes converts the amount for a link of this rate and packet size.
 func (a Amount) InBytes(rate Rate, packetSize Bytes) Bytes {
-	return rate.Bytes(a.Time) + Bytes(float64(a.Packets)*float64(packetSize)) + a.Bytes
+	return rate.Bytes(a.Time) + Bytes(bounded(float64(a.Packets)*float64(packetSize))) + a.Bytes
 }
 
 // InPackets converts the amount for a link of this rate and packet size.

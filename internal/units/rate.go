@@ -26,11 +26,11 @@ var ratePrefixes = map[string]Rate{
 // optional space and "/s". It refuses "mbps": tc means bytes by it, people bits.
 func ParseRate(text string) (Rate, error) {
 	number, unit, ok := split(text)
-	if ok && unit == "" {
+	if ok && unit == "" && number > 0 {
 		return 0, fmt.Errorf("%q has no unit: write %[2]gkbit, %[2]gmbit or %[2]ggbit", text, number)
 	}
 	for _, suffix := range []string{"bps", "b/s"} {
-		if prefix, found := strings.CutSuffix(unit, suffix); found && ratePrefixes[prefix] != 0 {
+		if prefix, found := strings.CutSuffix(unit, suffix); found && ratePrefixes[prefix] != 0 && number <= largest {
 			return 0, fmt.Errorf("%q is ambiguous: write %g%sbit for bits per second, or %g%[3]sbit if you mean bytes, as tc does",
 				text, number, prefix, 8*number)
 		}
@@ -61,7 +61,7 @@ func (r Rate) Time(size Bytes) time.Duration {
 
 // Bytes returns how much this rate moves in d.
 func (r Rate) Bytes(d time.Duration) Bytes {
-	return Bytes(math.Round(min(float64(r)/8*d.Seconds(), largest)))
+	return Bytes(math.Round(bounded(float64(r) / 8 * d.Seconds())))
 }
 
 func (r Rate) String() string {

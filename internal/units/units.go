@@ -29,7 +29,7 @@ func scaled(value, step float64, names ...string) string {
 	return fmt.Sprintf("%.4g %s", value, names[0])
 }
 
-var quantity = regexp.MustCompile(`^\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([\pL/]*)$`)
+var quantity = regexp.MustCompile(`^\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)[\s\p{Zs}]*([\pL/]*)$`)
 
 // split separates a finite, non-negative number from its lower-cased unit.
 func split(text string) (number float64, unit string, ok bool) {
@@ -65,4 +65,12 @@ func ParseDuration(text string) (time.Duration, error) {
 func Milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }
 
 // Seconds returns the duration of a fractional number of seconds.
-func Seconds(s float64) time.Duration { return time.Duration(min(s*float64(time.Second), largest)) }
+func Seconds(s float64) time.Duration { return time.Duration(bounded(s * float64(time.Second))) }
+
+// bounded makes any number safe to convert to an integer.
+func bounded(number float64) float64 {
+	if math.IsNaN(number) {
+		return 0
+	}
+	return min(max(number, -largest), largest)
+}
