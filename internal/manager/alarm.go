@@ -51,13 +51,11 @@ func (a *alarm) unwatch(fd int) { _ = unix.EpollCtl(a.epoll, unix.EPOLL_CTL_DEL,
 // ring ends the present or the next sleep.
 func (a *alarm) ring() { _, _ = unix.Write(a.bell, binary.NativeEndian.AppendUint64(nil, 1)) }
 
-// sleep reports whether something ended it before the deadline. It polls the
+// sleep ends at the deadline or at an edge. It polls the
 // epoll descriptor because epoll_wait counts in whole milliseconds.
-func (a *alarm) sleep(deadline time.Duration) bool {
+func (a *alarm) sleep(deadline time.Duration) {
 	a.timeout = unix.NsecToTimespec(int64(max(deadline-monotonic(), 0)))
-	if ready, err := unix.Ppoll(a.waiting[:], &a.timeout, nil); err != nil || ready == 0 {
-		return false
+	if ready, err := unix.Ppoll(a.waiting[:], &a.timeout, nil); err == nil && ready > 0 {
+		_, _ = unix.EpollWait(a.epoll, a.events[:], 0)
 	}
-	_, _ = unix.EpollWait(a.epoll, a.events[:], 0)
-	return true
 }

@@ -88,7 +88,10 @@ func (m *Manager) begin(name string) (link tcctl.Link, unlock func(), err error)
 		return link, nil, err
 	}
 	// It may have changed during the wait.
-	if link, err = m.linkNamed(name); err != nil {
+	if link, err = m.linkNamed(name); err == nil {
+		err = m.refuseServed(link)
+	}
+	if err != nil {
 		unlock()
 		return link, nil, err
 	}

@@ -25,12 +25,17 @@ func (m *Manager) Detach(name string, dryRun bool) (Result, error) {
 	return result, about(name, err)
 }
 
-// DetachAll detaches every interface. One that fails does not hold up the others.
+// DetachAll stops the service and detaches every interface. One that fails does not hold up the others.
 func (m *Manager) DetachAll(dryRun bool) (Result, error) {
 	if err := CheckPrivilege(); err != nil {
 		return Result{}, err
 	}
-	all, err := m.RemoveOrphans(dryRun)
+	all, err := m.stopService(dryRun)
+	if err != nil {
+		return all, err
+	}
+	orphans, err := m.RemoveOrphans(dryRun)
+	all.Steps = append(all.Steps, orphans.Steps...)
 	unlock, lockErr := m.lock(lockPatience)
 	if lockErr != nil {
 		return all, lockErr

@@ -21,6 +21,7 @@ type Manager struct {
 	conn      *tcctl.Conn
 	namespace uint64          // inode
 	giveUp    <-chan struct{} // ends a wait for the lock
+	isService bool
 
 	// beforeStep lets tests interrupt a change.
 	beforeStep func(description string) error

@@ -20,6 +20,7 @@ type Kind uint32
 const (
 	Background Kind = 1
 	Foreground Kind = 2
+	Service    Kind = 3
 )
 
 // exitPatience bounds the wait for a killed pricer, which may be stuck on a kernel lock.

@@ -3,9 +3,12 @@ package manager
 import (
 	"context"
 	"errors"
+	"maps"
 	"os"
 	"runtime"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -17,6 +20,9 @@ import (
 
 // checkInterval is how often a pricer looks whether its attachments are still whole.
 const checkInterval = time.Second
+
+// looksPerRound bounds the interfaces that are looked at between two prices, and so the cost of the checks.
+const looksPerRound = 4
 
 // niceness keeps the price fresh on a busy router.
 const niceness = -10
@@ -31,11 +37,14 @@ type Pricer struct {
 
 	interfaces map[int]*served
 	nextCheck  time.Duration
+	unchecked  []int  // awaiting their turn
+	failed     []int  // to be tried again at the next check
 	onPriced   func() // called once, after the first prices are out
 	stop       context.Context
 
 	mutex     sync.Mutex
 	requested []int
+	lastRound atomic.Int64
 }
 
 // NewPricer returns a pricer for the network namespace of the calling thread, to be given in Options.
@@ -70,11 +79,14 @@ func (p *Pricer) Close() error {
 func (p *Pricer) Serve(ifindex int) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	p.requested = append(p.requested, ifindex)
+	if !slices.Contains(p.requested, ifindex) {
+		p.requested = append(p.requested, ifindex)
+	}
 	p.alarm.ring()
 }
 
-// Run prices until ctx ends or nothing is left to price. It must be called in the pricer's network namespace.
+// Run prices until ctx ends or, except in the service, nothing is left to price.
+// It must be called in the pricer's network namespace.
 func (p *Pricer) Run(ctx context.Context) {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
@@ -91,13 +103,40 @@ func (p *Pricer) Run(ctx context.Context) {
 	}
 }
 
-func (p *Pricer) takeRequests() {
+// Stalled returns how long ago the pricer last finished a round. A healthy one takes a second at most.
+func (p *Pricer) Stalled() time.Duration { return monotonic() - time.Duration(p.lastRound.Load()) }
+
+func (p *Pricer) isService() bool { return Kind(p.owner.Kind) == Service }
+
+// takeRequests serves a few requests, and reports whether there were any.
+func (p *Pricer) takeRequests() bool {
 	p.mutex.Lock()
-	requested := p.requested
-	p.requested = nil
+	count := min(len(p.requested), looksPerRound)
+	taken := p.requested[:count]
+	p.requested = p.requested[count:]
 	p.mutex.Unlock()
-	for _, ifindex := range requested {
-		_ = p.refresh(ifindex) // the next check tries again
+	for _, ifindex := range taken {
+		p.look(ifindex)
+	}
+	return count > 0
+}
+
+// checkSome looks at the interfaces whose turn it is.
+func (p *Pricer) checkSome() {
+	if len(p.unchecked) == 0 {
+		p.unchecked = slices.Collect(maps.Keys(p.interfaces))
+	}
+	count := min(len(p.unchecked), looksPerRound)
+	due := slices.Concat(p.failed, p.unchecked[:count])
+	p.failed, p.unchecked = nil, p.unchecked[count:]
+	for _, ifindex := range due {
+		p.look(ifindex)
+	}
+}
+
+func (p *Pricer) look(ifindex int) {
+	if p.refresh(ifindex) != nil && !slices.Contains(p.failed, ifindex) {
+		p.failed = append(p.failed, ifindex)
 	}
 }
 
@@ -111,19 +150,19 @@ func (p pricerClock) Sleep(deadline time.Duration) bool {
 		p.onPriced()
 		p.onPriced = nil
 	}
-	if now := monotonic(); now >= p.nextCheck {
+	now := monotonic()
+	p.lastRound.Store(int64(now))
+	if now >= p.nextCheck {
 		p.nextCheck = now.Truncate(checkInterval) + checkInterval
-		for ifindex := range p.interfaces {
-			if p.check(ifindex) {
-				deadline = now
-			}
-		}
+		p.checkSome()
+		deadline = now // there may be a new lane to price
 	}
-	if len(p.interfaces) == 0 {
+	if p.takeRequests() {
+		deadline = now
+	}
+	if len(p.interfaces) == 0 && !p.isService() {
 		return false
 	}
-	if p.alarm.sleep(deadline) {
-		p.takeRequests()
-	}
+	p.alarm.sleep(deadline)
 	return p.stop.Err() == nil
 }

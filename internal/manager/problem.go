@@ -30,6 +30,8 @@ func (a *attachment) problem(l *lane) string {
 func (a *attachment) remedy(values settings.Values) string {
 	name, root, flags := Argument(a.link.Name), a.egress.qdiscs.Root, values.Flags()
 	switch shapes := values.Shapes(settings.Egress); {
+	case a.primary() != nil && ownedByService(a.primary()):
+		return serviceRemedy(a.primary().Owner())
 	case values == nil:
 		return fmt.Sprintf("attach it again, or clean up with `remctl detach %s`", name)
 	case !shapes && !values.Shapes(settings.Ingress) && root.Kind == "noqueue":

@@ -22,14 +22,6 @@ func (s *served) isOwned() bool { return slices.ContainsFunc(s.lanes, (*pricedLa
 // noQdiscs spares a survey the dump of all qdiscs, where the filters are enough.
 var noQdiscs = map[int]tcctl.Qdiscs{}
 
-// check is refresh for the periodic look. It reports whether there is a new lane to price.
-func (p *Pricer) check(ifindex int) bool {
-	before := slices.Clone(p.interfaces[ifindex].lanes)
-	_ = p.refresh(ifindex) // the next check tries again
-	after, found := p.interfaces[ifindex]
-	return found && !slices.Equal(before, after.lanes)
-}
-
 // refresh brings the lanes that are priced on an interface in line with the kernel.
 func (p *Pricer) refresh(ifindex int) error {
 	s := p.interfaces[ifindex]
@@ -40,6 +32,9 @@ func (p *Pricer) refresh(ifindex int) error {
 	link, err := p.manager.conn.LinkByIndex(ifindex)
 	if errors.Is(err, tcctl.ErrNoLink) {
 		p.release(ifindex)
+		if p.isService() {
+			return nil // it removes orphans itself, without holding up the prices
+		}
 		_, err = p.manager.RemoveOrphans(false)
 		return err
 	}
