@@ -1,6 +1,6 @@
 package pricer
 
-var gentleREDLaw = redVariant("gentle-red", nil, func(c Config) law { return &gentleRED{red{config: c}} })
+var gentleREDLaw = redVariant("gentle-red", nil, func(r red) law { return &gentleRED{r} })
 
 // gentleRED is RED without the jump at max_th: p_b rises on from max_p to 1 at 2·max_th.
 type gentleRED struct{ red }

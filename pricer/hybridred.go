@@ -17,7 +17,7 @@ var (
 	xiParam    = Param{Name: "xi", Usage: "hybrid-red's ξ: what the average is then divided by (default: 1.5)", Above: 1, Most: 1000}
 )
 
-var hybridREDLaw = redVariant("hybrid-red", []Param{thetaParam, xiParam}, func(c Config) law { return &hybridRED{red: red{config: c}} })
+var hybridREDLaw = redVariant("hybrid-red", []Param{thetaParam, xiParam}, func(r red) law { return &hybridRED{red: r} })
 
 // hybridRED is RED that heeds the instantaneous backlog too. While that is below
 // min_th it does not mark, and every θ arrivals divide the average by ξ.

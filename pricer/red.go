@@ -7,18 +7,17 @@ import (
 	"github.com/remctl/remctl/internal/units"
 )
 
-var redLaw = redVariant("red", nil, func(c Config) law { return &red{config: c} })
+var redLaw = redVariant("red", nil, func(r red) law { return &r })
 
 // redVariant describes a law that has RED's parameters, and perhaps more.
-func redVariant(name string, more []Param, start func(Config) law) Law {
+func redVariant(name string, more []Param, wrap func(red) law) Law {
 	return Law{
 		Name:    name,
 		Params:  append([]Param{minThParam, maxThParam, maxPParam, weightParam}, more...),
 		Counted: true,
-		// RED's state is the queue's average, so it takes over from the queue, not from a probability.
-		start:  func(c Config, _ float64) law { return start(c) },
-		period: func(Config) time.Duration { return paperPeriod },
-		check:  checkThresholds,
+		start:   func(c Config, m float64) law { return wrap(red{config: c, inherited: m}) },
+		period:  func(Config) time.Duration { return paperPeriod },
+		check:   checkThresholds,
 	}
 }
 
@@ -27,6 +26,7 @@ type red struct {
 	config  Config
 	average units.Packets
 
+	inherited float64 // the probability to take over from
 	started   bool
 	saturated bool          // every packet was being marked or dropped
 	quiet     time.Duration // spent with an empty queue and no marking
@@ -39,8 +39,13 @@ func (r *red) update(o observation) signal {
 
 // observe applies avg ← (1 − w)avg + w·b once for each arrival, and returns the link's curve.
 func (r *red) observe(o observation) redCurve {
+	curve := r.config.redCurve(o)
 	if !r.started {
-		r.started, r.average = true, o.backlog
+		r.started, r.average = true, min(o.backlog, curve.minTh)
+		if r.inherited > 0 && o.rate > 0 {
+			// Stay short of the jump to 1.
+			r.average = curve.minTh + (curve.maxTh-curve.minTh)*units.Packets(min(r.inherited/curve.maxP, 0.9))
+		}
 	}
 	n := o.arrivals
 	if o.backlog == 0 || r.saturated {
@@ -51,7 +56,6 @@ func (r *red) observe(o observation) redCurve {
 	keep := math.Pow(1-r.config.redWeight(o), float64(n))
 	r.average = o.backlog + units.Packets(keep)*(r.average-o.backlog)
 
-	curve := r.config.redCurve(o)
 	r.quiet += o.elapsed
 	if o.backlog > 0 || r.average > curve.minTh {
 		r.quiet = 0

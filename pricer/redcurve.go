@@ -44,7 +44,11 @@ func (c redCurve) probability(average units.Packets) float64 {
 // redCurve returns the curve in packets, deriving what was not given.
 func (c Config) redCurve(o observation) redCurve {
 	low, high := c.Params[minThParam.Name].Amount, c.Params[maxThParam.Name].Amount
-	curve := redCurve{minTh: low.InPackets(o.rate, o.packetSize), maxTh: high.InPackets(o.rate, o.packetSize), maxP: redMaxP}
+	// A very short time would round to no bytes at all.
+	packets := func(a units.Amount) units.Packets {
+		return max(a.InPackets(o.rate, o.packetSize), 1/units.Packets(o.packetSize))
+	}
+	curve := redCurve{minTh: packets(low), maxTh: packets(high), maxP: redMaxP}
 	derived := low.IsZero() && high.IsZero()
 	switch {
 	case o.rate == 0 && (low.Time > 0 || high.Time > 0 || (derived && c.Target.Time > 0)):

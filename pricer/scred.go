@@ -14,8 +14,8 @@ var (
 	increaseParam = Param{Name: "max-p-increase", Usage: "what scred multiplies max-p by when the average rises above max-th (published: 2)", Above: 1, Most: 100}
 )
 
-var scredLaw = redVariant("scred", []Param{decreaseParam, increaseParam}, func(c Config) law {
-	return &scred{red: red{config: c}, scale: 1, below: true}
+var scredLaw = redVariant("scred", []Param{decreaseParam, increaseParam}, func(r red) law {
+	return &scred{red: r, scale: 1, below: true}
 })
 
 // scred is Self-Configuring RED: max_p changes each time that the average leaves the thresholds.
