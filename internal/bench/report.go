@@ -1,0 +1,2 @@
+package main
+func report(string, []string) error { return nil }
