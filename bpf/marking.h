@@ -48,7 +48,7 @@ static __always_inline bool is_chosen(enum rem_marking marking, __s64 *credit, _
 	if (marking == REM_MARKING_RANDOM)
 		return bpf_get_prandom_u32() < any_of(m, segments);
 
-	/* Zero is a slot that has never been used: start at a random phase. */
+	/* Zero is a credit that has never been used: start at a random phase. */
 	__s64 left = (*credit ?: (__s64)bpf_get_prandom_u32()) - (__s64)m * segments;
 	bool chosen = left <= 0;
 

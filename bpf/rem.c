@@ -127,7 +127,7 @@ static __always_inline int decide(struct __sk_buff *skb, struct rem_link *link)
 		return DROP;
 	}
 	if (live && delay >= link->quote.mark_floor_ns &&
-	    is_chosen(config->marking, flow ? &flow->credit : &cpu->credit, price_word, segments) &&
+	    is_chosen(config->marking, flow ? &link->clocks.credit : &cpu->credit, price_word, segments) &&
 	    signal(skb, link, count, segments, light || delay < link->quote.drop_floor_ns)) {
 		if (flow)
 			flow->drops += segments;

@@ -67,7 +67,8 @@ struct rem_clocks {
 	__u64 link_ns;   /* when all that was admitted will have left */
 	__u64 budget_ns; /* paces the light flows together */
 	__u64 overflows; /* packets; a lossy copy of the counter that needs no system call */
-	__u64 pad[5];
+	__s64 credit;    /* as in rem_cpu; sharing it keeps flows on different CPUs from backing off together */
+	__u64 pad[4];
 };
 
 /* The pricer's figures for status; the datapath never reads them. */
@@ -118,7 +119,6 @@ struct rem_flow {
 	__u32 hog; /* the pricer copies hash here to have the flow policed */
 	__u64 bytes;
 	__u64 drops;
-	__s64 credit;
 	__u64 pace_ns;   /* runs ahead of now when the flow is over its rate */
 	__u64 queued_ns; /* when its last queued packet will have left */
 };

@@ -50,7 +50,6 @@ type bpfRemFlowSet struct {
 		Hog      uint32
 		Bytes    uint64
 		Drops    uint64
-		Credit   int64
 		PaceNs   uint64
 		QueuedNs uint64
 	}
@@ -60,7 +59,6 @@ type bpfRemFlowSet struct {
 		Hog      uint32
 		Bytes    uint64
 		Drops    uint64
-		Credit   int64
 		PaceNs   uint64
 		QueuedNs uint64
 	}
@@ -107,7 +105,8 @@ type bpfRemLink struct {
 		LinkNs    uint64
 		BudgetNs  uint64
 		Overflows uint64
-		Pad       [5]uint64
+		Credit    int64
+		Pad       [4]uint64
 	}
 	Report struct {
 		_          structs.HostLayout

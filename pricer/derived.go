@@ -8,36 +8,68 @@ import (
 const (
 	derivedPeriod = 8 * time.Millisecond
 
-	proportionalGain = 3.2  // per second of change in the delay
-	integralGain     = 10.0 // per second of excess delay, per second
-	idleDecay        = 200 * time.Millisecond
-	maxRoot          = 1.5 // m = 0.89; a higher price only takes longer to come down
+	// The gains follow the average of s over about one of TCP's sawteeth.
+	levelWindow = 3 * time.Second
+
+	// An empty queue cannot show by how much the price is too high, but the unused capacity can.
+	slackWindow = 100 * time.Millisecond
+	slackNormal = 0.25 // what CUBIC leaves unused after a mark
+	slackDecay  = 12.0 // of s, per second and unit of slack beyond that
+
+	maxRoot = 1.5 // m = 0.89; a higher price only takes longer to come down
 )
 
-// derivedREM is eq. 3 with the backlog in seconds and γ growing as √p, which
-// cancels TCP's square-root response: s moves by eq. 3, and p = s²/ln φ.
-type derivedREM struct {
-	phi  float64
-	root float64 // s
+// gains returns the step of s per second of change in the delay, and per second of
+// excess delay per second. A low level means large windows, where one mark too many costs much.
+func gains(level float64) (proportional, integral float64) {
+	return min(max(250*level, 1.4), 5), min(max(40*math.Sqrt(level), 1.8), 18)
 }
 
+// derivedREM is eq. 3 with the backlog in seconds and γ growing with √p, which
+// cancels TCP's square-root response: s moves by eq. 3, and p = s²/ln φ.
+type derivedREM struct {
+	phi   float64
+	root  float64 // s
+	level float64 // its average
+	slack float64 // average unused fraction of the link
+}
+
+func rootOf(m float64) float64 { return min(math.Sqrt(-math.Log1p(-m)), maxRoot) }
+
 func newDerivedREM(c Config, m float64) *derivedREM {
-	return &derivedREM{phi: c.Phi, root: min(math.Sqrt(-math.Log1p(-m)), maxRoot)}
+	return &derivedREM{phi: c.Phi, root: rootOf(m), level: rootOf(m)}
 }
 
 func (r *derivedREM) update(o observation) signal {
-	r.root += proportionalGain*(o.delay-o.previousDelay).Seconds() + integralGain*o.elapsed.Seconds()*(o.delay-o.targetDelay).Seconds()
-	if o.backlog == 0 {
-		r.root *= math.Exp(-o.elapsed.Seconds() / idleDecay.Seconds())
-	}
+	dt := o.elapsed.Seconds()
+	proportional, integral := gains(r.level)
+	r.root += proportional*(o.delay-o.previousDelay).Seconds() + integral*dt*(o.delay-o.targetDelay).Seconds()
+
+	r.slack += (slack(o) - r.slack) * min(dt/slackWindow.Seconds(), 1)
+	r.root *= math.Exp(-slackDecay * dt * max(r.slack-slackNormal, 0))
+
 	r.root = min(max(r.root, 0), maxRoot)
+	r.level += (r.root - r.level) * min(dt/levelWindow.Seconds(), 1)
 	return atPrice(r.root*r.root/math.Log(r.phi), r.phi)
+}
+
+// slack is eq. 2's (c − x)/c, for a period that ends with no queue.
+func slack(o observation) float64 {
+	capacity := float64(o.rate) / 8 * o.elapsed.Seconds()
+	switch {
+	case o.backlog > 0:
+		return 0
+	case capacity <= 0:
+		return 1
+	}
+	return max(1-float64(o.arrivals)*float64(o.packetSize)/capacity, -1)
 }
 
 // DerivedStep returns the γ and α of eq. 3 that the derived step amounts to near an
 // equilibrium with marking probability m, on a link that drains this many packets a second.
 func (c Config) DerivedStep(m, packetsPerSecond float64) (gamma, alpha float64) {
-	root := math.Sqrt(-math.Log1p(-m))
-	gamma = 2 * root * proportionalGain / (packetsPerSecond * math.Log(c.Phi))
-	return gamma, integralGain / proportionalGain * c.EffectivePeriod().Seconds()
+	root := rootOf(m)
+	proportional, integral := gains(root)
+	gamma = 2 * root * proportional / (packetsPerSecond * math.Log(c.Phi))
+	return gamma, integral / proportional * c.EffectivePeriod().Seconds()
 }
