@@ -8,32 +8,50 @@
 #define HEAVY_MEMORY_NS (200 * MS) /* a pause shorter than this does not make a flow light */
 #define HOG_BURST_NS (20 * MS)
 
-static __always_inline struct rem_flow *find_flow(struct __sk_buff *skb, __u64 now)
+/* Returns the flow's way, or REM_FLOW_WAYS for the spill slot. */
+VERIFIED_ONCE __u32 find_way(struct rem_flow_set *set, __u32 hash, __u64 now)
+{
+	__u32 oldest = 0;
+
+	if (!set)
+		return REM_FLOW_WAYS;
+	for (int way = 0; way < REM_FLOW_WAYS; way++)
+		if (set->ways[way].hash == hash)
+			return way;
+	for (int way = 1; way < REM_FLOW_WAYS; way++)
+		if (set->ways[way].pace_ns < set->ways[oldest].pace_ns)
+			oldest = way;
+
+	struct rem_flow *flow = &set->ways[oldest];
+
+	if (flow->pace_ns > now || flow->queued_ns > now) {
+		set->spill.pace_ns = now + 100 * HEAVY_MEMORY_NS; /* never light */
+		return REM_FLOW_WAYS;
+	}
+	flow->hash = hash;
+	/* Its earlier packets may have queued as spill. */
+	flow->queued_ns = set->spill.queued_ns;
+	return oldest;
+}
+
+static __always_inline struct rem_flow *find_flow(__u32 flow_hash, __u64 now)
 {
 	/* Socket and card hashes may be weak in some bits, so mix. Zero means an unused way. */
-	__u32 hash = bpf_get_hash_recalc(skb) * 0x9e3779b1 | 1;
+	__u32 hash = flow_hash * 0x9e3779b1 | 1;
 	__u32 index = (__u64)hash * REM_FLOW_SETS >> 32;
 	struct rem_flow_set *set = bpf_map_lookup_elem(&remctl_flows, &index);
 
 	if (!set)
 		return NULL;
-	for (int way = 0; way < REM_FLOW_WAYS; way++)
-		if (set->ways[way].hash == hash)
-			return &set->ways[way];
 
-	struct rem_flow *oldest = &set->ways[0];
+	__u64 way = find_way(set, hash, now);
 
-	for (int way = 1; way < REM_FLOW_WAYS; way++)
-		if (set->ways[way].pace_ns < oldest->pace_ns)
-			oldest = &set->ways[way];
-	if (oldest->pace_ns > now || oldest->queued_ns > now) {
-		set->spill.pace_ns = now + 100 * HEAVY_MEMORY_NS; /* never light */
-		return &set->spill;
-	}
-	oldest->hash = hash;
-	/* Its earlier packets may have queued as spill. */
-	oldest->queued_ns = set->spill.queued_ns;
-	return oldest;
+	/* The barriers make the verifier see the check on the very register that is used. */
+	barrier_var(way);
+	if (way > REM_FLOW_WAYS)
+		return NULL;
+	barrier_var(way);
+	return (struct rem_flow *)set + way;
 }
 
 static __always_inline bool is_hog(const struct rem_flow *flow)

@@ -12,12 +12,11 @@ static __always_inline bool is_live(__u64 price_word, __u64 now)
 }
 
 /* 1 - (1 - m)^n: the chance that at least one of n segments is chosen. */
-static __always_inline __u64 any_of(__u32 m, __u32 segments)
+VERIFIED_ONCE __u64 any_of(__u32 m, __u32 segments)
 {
 	__u64 none = ONE, power = ONE - m;
 
-	if (segments == 1)
-		return m;
+	segments = MIN(segments, 1023);
 	for (int bit = 0; bit < 10; bit++) {
 		__u64 take = -(__u64)(segments >> bit & 1); /* a branch here would cost the verifier 2^10 paths */
 
@@ -46,7 +45,7 @@ static __always_inline bool is_chosen(enum rem_marking marking, __s64 *credit, _
 	if (!m)
 		return false;
 	if (marking == REM_MARKING_RANDOM)
-		return bpf_get_prandom_u32() < any_of(m, segments);
+		return bpf_get_prandom_u32() < (segments == 1 ? m : any_of(m, segments));
 
 	/* Zero is a credit that has never been used: start at a random phase. */
 	__s64 left = (*credit ?: (__s64)bpf_get_prandom_u32()) - (__s64)m * segments;

@@ -1,4 +1,4 @@
-/* Reading and marking headers. Only packets chosen for a signal come here. */
+/* Reading and marking headers. Few packets come here: those chosen for a signal, and those with stacked tags. */
 #pragma once
 
 #include <linux/if_ether.h>
@@ -22,6 +22,7 @@ enum kind {
 	KIND_NOT_ECT,
 	KIND_ECT,
 	KIND_CE,
+	KIND_MARKED, /* was ECT until now */
 };
 
 struct packet {
@@ -74,6 +75,12 @@ static __always_inline bool load_ip(struct __sk_buff *skb, struct packet *p, __u
 {
 	if (p->offset)
 		return !bpf_skb_load_bytes(skb, p->offset, p->ip, size);
+	if (!bpf_skb_load_bytes_relative(skb, 0, p->ip, size, BPF_HDR_START_NET))
+		return true;
+	/* Some drivers leave the header in a page. Pulling is the last resort,
+	 * since it can spoil a packet that GRO has chained from small ones.
+	 */
+	bpf_skb_pull_data(skb, MIN(skb->len, HEADROOM));
 	return !bpf_skb_load_bytes_relative(skb, 0, p->ip, size, BPF_HDR_START_NET);
 }
 
@@ -95,8 +102,6 @@ static __always_inline bool is_ipv6_control(const __u8 *ip)
 
 static __always_inline enum kind inspect(struct __sk_buff *skb, struct packet *p)
 {
-	/* Also unshares the headers of a clone, such as tcpdump holds, so that a mark cannot fail. */
-	bpf_skb_pull_data(skb, MIN(skb->len, HEADROOM));
 	unwrap(skb, p);
 
 	switch (p->protocol) {
@@ -119,8 +124,9 @@ static __always_inline enum kind inspect(struct __sk_buff *skb, struct packet *p
 /* The kernel's helper cannot see through PPPoE or bridged stacked tags. */
 static __always_inline bool set_ce(struct __sk_buff *skb, const struct packet *p)
 {
+	/* The helper fails on a clone, such as tcpdump holds. Pulling nothing unshares it. */
 	if (!p->offset)
-		return bpf_skb_ecn_set_ce(skb);
+		return bpf_skb_ecn_set_ce(skb) || (!bpf_skb_pull_data(skb, 0) && bpf_skb_ecn_set_ce(skb));
 
 	const __u16 word = p->ip[0] << 8 | p->ip[1];
 
@@ -133,4 +139,13 @@ static __always_inline bool set_ce(struct __sk_buff *skb, const struct packet *p
 
 	return !bpf_l3_csum_replace(skb, p->offset + 10, bpf_htons(word), marked, 2) &&
 	       !bpf_skb_store_bytes(skb, p->offset, &marked, 2, 0);
+}
+
+/* Tells what a packet is, and marks it if asked and possible. */
+VERIFIED_ONCE enum kind examine(struct __sk_buff *skb, bool mark)
+{
+	struct packet packet = {};
+	enum kind kind = inspect(skb, &packet);
+
+	return mark && kind == KIND_ECT && set_ce(skb, &packet) ? KIND_MARKED : kind;
 }

@@ -1,6 +1,7 @@
 /* Random Exponential Marking at enqueue. */
 #include <linux/pkt_cls.h>
 #include "flows.h"
+#include "hash.h"
 #include "marking.h"
 #include "packet.h"
 
@@ -37,13 +38,12 @@ static __always_inline void wake_pricer(struct rem_link *link, __u32 size)
 static __always_inline bool signal(struct __sk_buff *skb, const struct rem_link *link,
 				   struct rem_counters *count, __u32 segments, bool spare)
 {
-	struct packet packet = {};
-	enum kind kind = inspect(skb, &packet);
+	enum kind kind = examine(skb, link->config.ecn);
 
-	if (link->config.ecn && kind == KIND_CE) {
-		count->premarked += segments;
-	} else if (link->config.ecn && kind == KIND_ECT && set_ce(skb, &packet)) {
+	if (kind == KIND_MARKED) {
 		count->marked += segments;
+	} else if (kind == KIND_CE && link->config.ecn) {
+		count->premarked += segments;
 	} else if (spare || kind == KIND_CONTROL) {
 		count->spared += segments;
 	} else {
@@ -51,13 +51,6 @@ static __always_inline bool signal(struct __sk_buff *skb, const struct rem_link 
 		return true;
 	}
 	return false;
-}
-
-static __always_inline bool is_control(struct __sk_buff *skb)
-{
-	struct packet packet = {};
-
-	return inspect(skb, &packet) == KIND_CONTROL;
 }
 
 /* Gives a packet its place. A light one skips all but its own flow's packets. */
@@ -70,7 +63,7 @@ static __always_inline void schedule(struct __sk_buff *skb, struct rem_link *lin
 	case REM_SHAPER_EDT: {
 		__u64 turn = reserve(link, cpu, size, now);
 
-		gone = stamp(skb, light ? MAX(gone, now) : turn);
+		gone = stamp(skb, light ? MAX(gone, now) : turn, now);
 		break;
 	}
 	case REM_SHAPER_HTB: {
@@ -103,10 +96,11 @@ static __always_inline int decide(struct __sk_buff *skb, struct rem_link *link)
 
 	struct rem_counters *count = &cpu->counters;
 	__u32 wire = skb->wire_len, segments = count_segments(skb), size = charge(config, skb, wire, segments);
-	__u64 now = config->shaper || config->fair ? bpf_ktime_get_ns() : bpf_ktime_get_coarse_ns();
+	/* Plain marking needs the time only for the few packets that it chooses. */
+	__u64 now = config->shaper || config->fair ? bpf_ktime_get_ns() : 0;
 	__u64 price_word = READ_ONCE(link->quote.price_word), delay = queue_delay(link, now);
-	bool live = is_live(price_word, now), light = false;
-	struct rem_flow *flow = config->fair ? find_flow(skb, now) : NULL;
+	bool light = false;
+	struct rem_flow *flow = config->fair ? find_flow(flow_hash(skb), now) : NULL;
 
 	count->packets += segments;
 	count->bytes += wire;
@@ -114,9 +108,9 @@ static __always_inline int decide(struct __sk_buff *skb, struct rem_link *link)
 
 	if (flow) {
 		flow->bytes += size;
-		if (!live || !is_hog(flow)) {
+		if (!is_hog(flow) || !is_live(price_word, now)) {
 			light = is_light(link, flow, size, now);
-		} else if (is_over_allowance(link, flow, size, now) && !is_control(skb)) {
+		} else if (is_over_allowance(link, flow, size, now) && examine(skb, false) != KIND_CONTROL) {
 			count->policed += segments;
 			return DROP;
 		}
@@ -126,8 +120,9 @@ static __always_inline int decide(struct __sk_buff *skb, struct rem_link *link)
 		link->clocks.overflows += segments;
 		return DROP;
 	}
-	if (live && delay >= link->quote.mark_floor_ns &&
+	if (delay >= link->quote.mark_floor_ns &&
 	    is_chosen(config->marking, flow ? &link->clocks.credit : &cpu->credit, price_word, segments) &&
+	    is_live(price_word, now ?: bpf_ktime_get_coarse_ns()) &&
 	    signal(skb, link, count, segments, light || delay < link->quote.drop_floor_ns)) {
 		if (flow)
 			flow->drops += segments;

@@ -65,10 +65,12 @@ static __always_inline __u64 queue_delay(const struct rem_link *link, __u64 now)
 	return free_at > now ? free_at - now : 0;
 }
 
-static __always_inline __u64 stamp(struct __sk_buff *skb, __u64 departure)
+static __always_inline __u64 stamp(struct __sk_buff *skb, __u64 departure, __u64 now)
 {
 	__u64 own = skb->tstamp;
 
+	if (!own && departure <= now)
+		return departure; /* fq sends a packet without a stamp at once */
 	if (own > departure && own - departure < OWN_STAMP_HORIZON)
 		return own;
 	/* The helper labels the clock, so that a receiving socket behind an IFB

@@ -12,6 +12,8 @@
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MS 1000000ULL
+/* The verifier walks a global function once, but any other once for each path that leads to it. */
+#define VERIFIED_ONCE __noinline
 
 enum rem_constant {
 	REM_LAYOUT = 1,

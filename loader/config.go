@@ -6,6 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -43,7 +45,10 @@ type Config struct {
 // Configure applies config from the next packet on.
 func (d *Datapath) Configure(config Config) {
 	to := &d.link.Config
-	atomic.StoreUint64(&to.Cost, cost(config.Framing.PayloadRate(config.Rate)))
+	next := cost(config.Framing.PayloadRate(config.Rate))
+	if last := atomic.SwapUint64(&to.Cost, next); next < last {
+		d.rebook(float64(next)/float64(last), config.Limit)
+	}
 	atomic.StoreUint64(&to.LimitNs, uint64(config.Limit))
 	to.Overhead = uint32(config.Framing.Overhead)
 	to.Mpu = uint32(config.Framing.MPU)
@@ -52,6 +57,22 @@ func (d *Datapath) Configure(config Config) {
 	to.Ecn = flag(config.ECN)
 	to.Fair = flag(config.Fair)
 	to.Shaper = uint8(config.Shaper)
+}
+
+// rebook shrinks a queue that was booked at a slower rate if it is over the new
+// limit. The link would otherwise refuse all packets until that queue has left.
+func (d *Datapath) rebook(scale float64, limit time.Duration) {
+	now := monotonic()
+	if booked := time.Duration(atomic.LoadUint64(&d.link.Clocks.LinkNs)) - now; booked > limit {
+		atomic.StoreUint64(&d.link.Clocks.LinkNs, uint64(now+time.Duration(float64(booked)*scale)))
+	}
+}
+
+// monotonic reads the datapath's clock.
+func monotonic() time.Duration {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // cannot fail
+	return time.Duration(now.Nano())
 }
 
 // Shaper returns the configured shaper.

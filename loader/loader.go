@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/btf"
 	"golang.org/x/sys/unix"
 )
 
@@ -35,23 +36,39 @@ var specification = sync.OnceValues(func() (*ebpf.CollectionSpec, error) {
 
 // load loads one program, with fresh maps except for the given ones.
 func load(name string, maps map[string]*ebpf.Map) (*ebpf.Program, error) {
+	program, err := loadLinked(name, maps, btf.GlobalFunc)
+	if _, refused := errors.AsType[*ebpf.VerifierError](err); refused {
+		// Global functions verify faster, but a kernel without BTF cannot pass them a packet.
+		program, err = loadLinked(name, maps, btf.StaticFunc)
+	}
+	if err != nil {
+		return nil, explain(err)
+	}
+	return program, nil
+}
+
+// loadLinked gives the functions that the program calls this linkage.
+func loadLinked(name string, maps map[string]*ebpf.Map, linkage btf.FuncLinkage) (*ebpf.Program, error) {
 	shared, err := specification()
 	if err != nil {
 		return nil, err
 	}
-	spec := shared.Copy()
-	spec.Programs = map[string]*ebpf.ProgramSpec{name: spec.Programs[name]}
-	spec.Variables = nil
-	used := map[string]*ebpf.MapSpec{}
-	for _, instruction := range spec.Programs[name].Instructions {
+	program := shared.Programs[name].Copy()
+	spec := &ebpf.CollectionSpec{
+		Programs: map[string]*ebpf.ProgramSpec{name: program}, Maps: map[string]*ebpf.MapSpec{},
+		Types: shared.Types, ByteOrder: shared.ByteOrder,
+	}
+	for index, instruction := range program.Instructions {
 		if instruction.IsLoadFromMap() {
-			used[instruction.Reference()] = spec.Maps[instruction.Reference()]
+			spec.Maps[instruction.Reference()] = shared.Maps[instruction.Reference()]
+		}
+		if function := btf.FuncMetadata(&instruction); function != nil && index > 0 {
+			program.Instructions[index] = btf.WithFuncMetadata(instruction, &btf.Func{Name: function.Name, Type: function.Type, Linkage: linkage})
 		}
 	}
-	spec.Maps = used
 	collection, err := ebpf.NewCollectionWithOptions(spec, ebpf.CollectionOptions{MapReplacements: maps})
 	if err != nil {
-		return nil, explain(err)
+		return nil, err
 	}
 	defer collection.Close()
 	return collection.DetachProgram(name), nil
