@@ -46,6 +46,11 @@ func commands() []*cli.Command {
 		setCommand(),
 		statusCommand(),
 		detachCommand(),
+		watchCommand(),
+		runCommand(),
+		importCommand(),
+		completeCommand(),
+		manualCommand(),
 		pricerCommand(),
 	}
 }

@@ -1,0 +1,50 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/remctl/remctl/internal/manager"
+	"github.com/remctl/remctl/internal/units"
+	"github.com/remctl/remctl/internal/watch"
+)
+
+func watchCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "watch",
+		Usage:     "show an interface's rate, delay, price, marks and drops, live",
+		ArgsUsage: "IFACE",
+		Description: `Draws charts on a terminal; q quits. When piped, or with --json, prints a line for
+each direction and interval. If the interface goes, it waits for its return.
+
+Examples:
+  remctl watch wan
+  remctl watch wan --json --interval 100ms >wan.jsonl`,
+		Flags:  []cli.Flag{&cli.StringFlag{Name: "interval", Value: "1s", Usage: "time between samples, from 10ms to 3600s"}, jsonFlag()},
+		Action: runWatch,
+	}
+}
+
+func runWatch(c *cli.Context) error {
+	if err := wantArguments(c, 1, 1); err != nil {
+		return err
+	}
+	interval, err := units.ParseDuration(c.String("interval"))
+	if err != nil || interval < 10*time.Millisecond || interval > time.Hour {
+		return usage(fmt.Errorf("interval: %q is out of range: it must be a time from 10ms to 3600s", c.String("interval")))
+	}
+	name := c.Args().First()
+	return withManager(func(m *manager.Manager) error {
+		source := watch.Source{Name: name, Interval: interval, Read: func() ([]manager.Status, error) { return m.Status(name) }}
+		if _, err := source.Read(); err != nil {
+			return err
+		}
+		if screen, isFile := c.App.Writer.(*os.File); isFile && isTerminal(screen) && !c.Bool("json") && os.Getenv("TERM") != "dumb" {
+			return source.Live(c.Context, screen, os.Stdin)
+		}
+		return source.Lines(c.Context, c.App.Writer, c.App.ErrWriter, c.Bool("json"))
+	})
+}

@@ -1,0 +1,158 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/remctl/remctl/internal/config"
+	"github.com/remctl/remctl/internal/manager"
+	"github.com/remctl/remctl/internal/settings"
+	"github.com/remctl/remctl/tcctl"
+)
+
+// tracked is an interface that is configured, or is still to be detached.
+type tracked struct {
+	link    tcctl.Link
+	held    bool            // it has been attached or adopted
+	applied settings.Values // by the last attach; nil after adoption
+	trouble string          // why it is not as configured, as last logged
+	backoff backoff
+	retryAt time.Time // zero unless a visit is owed
+}
+
+func (s *service) logFor(link tcctl.Link) *slog.Logger { return s.log.With("interface", link.Name) }
+
+func (s *service) visitAll(ctx context.Context) {
+	links, err := s.keeper.Links()
+	if err == nil {
+		err = s.keeper.RemoveOrphans()
+	}
+	if err != nil {
+		s.log.Error("cannot survey the interfaces", "error", err)
+	}
+	indexes := slices.Collect(maps.Keys(s.tracked))
+	for _, link := range links {
+		if _, configured := s.tableFor(link); configured {
+			indexes = append(indexes, link.Index)
+		}
+	}
+	s.visitEach(ctx, indexes)
+}
+
+// visitEach looks at the kernel afresh for each interface: events say only where to look.
+func (s *service) visitEach(ctx context.Context, indexes []int) {
+	s.keeper.Forget()
+	defer s.keeper.Forget()
+	var links []tcctl.Link
+	vanished := false
+	for _, ifindex := range slices.Compact(slices.Sorted(slices.Values(indexes))) {
+		link, err := s.keeper.Link(ifindex)
+		owner, isIFB := link.IFBOwner()
+		switch t := s.tracked[ifindex]; {
+		case err == nil && isIFB:
+			s.changes.add(owner)
+		case err == nil:
+			links = append(links, link)
+		case t == nil:
+		case errors.Is(err, tcctl.ErrNoLink):
+			s.logFor(t.link).Info("gone")
+			s.keeper.Pricer.Serve(ifindex)
+			delete(s.tracked, ifindex)
+			vanished = true
+		default:
+			s.fail(t, err)
+		}
+	}
+	for _, link := range links {
+		if ctx.Err() == nil {
+			s.visit(link)
+		}
+	}
+	if vanished {
+		if err := s.keeper.RemoveOrphans(); err != nil {
+			s.log.Error("cannot remove the IFB devices of deleted interfaces", "error", err)
+		}
+	}
+	_, failing := s.count()
+	s.endpoint.SetFailing(failing)
+}
+
+func (s *service) tableFor(link tcctl.Link) (config.Interface, bool) {
+	if _, isIFB := link.IFBOwner(); isIFB {
+		return config.Interface{}, false
+	}
+	return s.config.For(link.Name)
+}
+
+func (s *service) visit(link tcctl.Link) {
+	table, configured := s.tableFor(link)
+	t := s.tracked[link.Index]
+	switch {
+	case t == nil && !configured:
+		return
+	case t == nil:
+		t = &tracked{}
+		s.tracked[link.Index] = t
+	case t.link != link: // it has come up, or has another name: earlier failures say nothing now
+		t.backoff = backoff{}
+	}
+	t.link, t.retryAt = link, time.Time{}
+	var err error
+	if configured {
+		err = s.converge(t, table)
+	} else {
+		err = s.release(link.Index)
+	}
+	if err != nil {
+		s.fail(t, err)
+	}
+}
+
+// release detaches an interface, if it is held and still there, and forgets it.
+func (s *service) release(ifindex int) error {
+	if t := s.tracked[ifindex]; t.held {
+		link, err := s.keeper.Link(ifindex)
+		if err == nil {
+			err = s.keeper.Detach(link)
+		}
+		if err != nil && !errors.Is(err, tcctl.ErrNoLink) {
+			return fmt.Errorf("%s: %w", manager.Printable(t.link.Name), err)
+		}
+		s.logFor(t.link).Info("detached")
+	}
+	delete(s.tracked, ifindex)
+	return nil
+}
+
+// fail books another visit, and logs the cause unless it is the same as last time.
+func (s *service) fail(t *tracked, err error) {
+	if now := time.Now(); t.backoff.allows(now) {
+		t.backoff.note(now)
+	}
+	t.retryAt = t.backoff.notBefore
+	if t.trouble != err.Error() {
+		t.trouble = err.Error()
+		s.logFor(t.link).Error("failed; will try again", "error", inFileTerms.Replace(t.trouble))
+	}
+}
+
+// inFileTerms rewords advice that was written for the command line.
+var inFileTerms = strings.NewReplacer("--replace", "replace = true", "--rate", "rate", "--shaper", "shaper")
+
+func (s *service) count() (held, failing int) {
+	for _, t := range s.tracked {
+		if t.held {
+			held++
+		}
+		if t.trouble != "" {
+			failing++
+		}
+	}
+	return held, failing
+}

@@ -1,0 +1,91 @@
+package sqm
+
+import (
+	"fmt"
+	"strings"
+)
+
+// line is one command. UCI quotes and comments as the shell does.
+type line struct {
+	source   string // file and number
+	words    []string
+	computed bool // it has a substitution
+}
+
+// splitter keeps the state of split.
+type splitter struct {
+	path    string
+	number  int
+	lines   []line
+	current line
+	word    strings.Builder
+	inWord  bool
+}
+
+// split returns the lines that are not empty, without their comments and quotes.
+func split(path, text string) ([]line, error) {
+	s := &splitter{path: path, number: 1}
+	var quote byte
+	for i := 0; i < len(text); i++ {
+		switch c := text[i]; {
+		case quote != 0 && c == quote:
+			quote = 0
+		case quote == '\'':
+			s.add(text[i : i+1])
+		case strings.HasPrefix(text[i:], "\\\n"):
+			i++
+		case c == '\\' && i+1 < len(text) && (quote == 0 || strings.IndexByte("$`\"\\", text[i+1]) >= 0):
+			i++
+			s.add(text[i : i+1])
+		case c == '$' || c == '`':
+			s.add(text[i : i+1])
+			s.current.computed = true
+		case quote != 0:
+			s.add(text[i : i+1])
+		case c == '"' || c == '\'':
+			quote = c
+			s.add("")
+		case c == '#' && !s.inWord:
+			for i+1 < len(text) && text[i+1] != '\n' {
+				i++
+			}
+		case c == '\n' || c == ';':
+			s.endLine()
+		case c == ' ' || c == '\t':
+			s.endWord()
+		default:
+			s.add(text[i : i+1])
+		}
+		if text[i] == '\n' {
+			s.number++
+		}
+	}
+	if quote != 0 {
+		return nil, fmt.Errorf("%s: a %c is never closed", s.current.source, quote)
+	}
+	s.endLine()
+	return s.lines, nil
+}
+
+func (s *splitter) add(text string) {
+	if s.current.source == "" {
+		s.current.source = fmt.Sprintf("%s:%d", s.path, s.number)
+	}
+	s.word.WriteString(text)
+	s.inWord = true
+}
+
+func (s *splitter) endWord() {
+	if s.inWord {
+		s.current.words = append(s.current.words, s.word.String())
+	}
+	s.word.Reset()
+	s.inWord = false
+}
+
+func (s *splitter) endLine() {
+	if s.endWord(); len(s.current.words) > 0 {
+		s.lines = append(s.lines, s.current)
+	}
+	s.current = line{}
+}

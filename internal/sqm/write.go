@@ -1,0 +1,39 @@
+package sqm
+
+import (
+	"strings"
+	"unicode"
+)
+
+// Remarks returns the entry's notes, each with its source, as text that is safe on one line.
+func (e Entry) Remarks() (remarks []string) {
+	for _, note := range e.Notes {
+		remarks = append(remarks, oneLine(e.Source+": "+note))
+	}
+	return remarks
+}
+
+// TOML returns a configuration file, with the notes as comments.
+func TOML(entries []Entry) string {
+	var blocks []string
+	for _, entry := range entries {
+		block := "# " + oneLine(entry.Source) + "\n"
+		for _, note := range entry.Notes {
+			block += "#   " + oneLine(note) + "\n"
+		}
+		if entry.Interface != nil {
+			block += entry.Interface.TOML()
+		}
+		blocks = append(blocks, block)
+	}
+	return strings.Join(blocks, "\n")
+}
+
+func oneLine(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsPrint(r) {
+			return r
+		}
+		return unicode.ReplacementChar
+	}, text)
+}
