@@ -1,0 +1,41 @@
+package main
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/remctl/remctl/internal/lab/labtest"
+	"github.com/remctl/remctl/internal/settings"
+)
+
+func TestCompletion(t *testing.T) {
+	namespace := labtest.Namespace(t, addVeth("wan"), "ip link add 'w\x1b[2J' type veth peer name 'w$(x)'", "ip link add remctl2 type ifb")
+	for typed, want := range map[string][]string{
+		"wat": {"watch"}, "import ": {"sqm"}, "run --c": {"--check", "--config"}, "set wan --ingress": {"--ingress-rate"},
+		"attach w": {"w$(x)", "wan"}, "attach --rate 1mbit wa": {"wan"}, "detach r": nil, "attach --rate ": nil, "shell": nil, "nonsense ": nil,
+	} {
+		got := strings.Fields(mustRemctl(t, namespace, append([]string{"shell-complete", "--"}, strings.Split(typed, " ")...)...))
+		if slices.Sort(got); !slices.Equal(got, want) {
+			t.Errorf("%q: got %q, want %q", typed, got, want)
+		}
+	}
+}
+
+func TestManualPageCoversTheHelp(t *testing.T) {
+	page := mustRemctl(t, nil, "manual-page")
+	wanted := []string{".SS remctl import sqm FILE...\n"}
+	for _, command := range commands() {
+		if !command.Hidden {
+			wanted = append(wanted, ".SS remctl "+roff(command.Name))
+		}
+	}
+	for _, setting := range settings.All() {
+		wanted = append(wanted, ".B "+roff("--"+setting.Name))
+	}
+	for _, text := range wanted {
+		if !strings.Contains(page, text) {
+			t.Errorf("the page lacks %q", text)
+		}
+	}
+}

@@ -1,0 +1,42 @@
+package main
+
+import (
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/remctl/remctl/internal/lab/labtest"
+	"github.com/remctl/remctl/internal/manager"
+)
+
+func TestWatchPrintsLinesAcrossARedial(t *testing.T) {
+	namespace := labtest.Namespace(t, addVeth("wan"))
+	remctl(t, namespace, "watch", "wan").expect(t, exitFailure, "wan: not attached")
+	remctl(t, namespace, "watch", "wan", "--interval", "0").expect(t, exitUsage, "interval")
+	d := startDaemon(t, namespace, tableOf("wan", upLine))
+	plain, asJSON := startRemctl(t, namespace, "watch", "wan", "--interval", "20ms"), startRemctl(t, namespace, "watch", "wan", "--interval", "20ms", "--json")
+	lines := func(p *process) []string { return strings.Split(strings.TrimSpace(p.stdout.String()), "\n") }
+	labtest.Eventually(t, "lines come", func() bool { return len(lines(plain)) > 1 && len(lines(asJSON)) > 1 })
+
+	d.shell("ip link del wan")
+	labtest.Eventually(t, "it misses wan", func() bool { return strings.Contains(plain.stderr.String(), "waiting") })
+	count := len(lines(plain))
+	d.shell(addVeth("wan"))
+	labtest.Eventually(t, "it resumes", func() bool { return len(lines(plain)) > count })
+
+	for _, p := range []*process{plain, asJSON} {
+		labtest.Check(t, p.Process.Signal(os.Interrupt))
+		p.wait(t).expect(t, 0)
+	}
+	if text := plain.stdout.String(); strings.Contains(text, "\x1b") || !strings.Contains(text, "wan egress  active  rate") {
+		t.Errorf("piped output: %q", text)
+	}
+	first := fromJSON[struct {
+		Time time.Time `json:"time"`
+		manager.Status
+	}](t, lines(asJSON)[0])
+	if first.Time.IsZero() || first.Interface != "wan" || first.State != manager.Active {
+		t.Errorf("first line: %+v", first)
+	}
+}
