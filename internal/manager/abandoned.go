@@ -2,6 +2,7 @@ package manager
 
 import (
 	"context"
+	"runtime"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -34,9 +35,8 @@ func untilAbandoned(ctx context.Context) (context.Context, context.CancelFunc) {
 		var known holder
 		for pause := holderInterval; sleep(ctx, pause); {
 			if known != nil {
-				start := processorTime()
-				if known() {
-					pause = max(holderInterval, holderDuty*(processorTime()-start))
+				if holds, cost := known.timed(); holds {
+					pause = max(holderInterval, holderDuty*cost)
 					continue
 				}
 			}
@@ -51,10 +51,13 @@ func untilAbandoned(ctx context.Context) (context.Context, context.CancelFunc) {
 	return ctx, cancel
 }
 
-func processorTime() time.Duration {
-	var used unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_PROCESS_CPUTIME_ID, &used) // cannot fail for this clock
-	return time.Duration(used.Nano())
+// timed also returns the processor time that the answer took.
+func (h holder) timed() (holds bool, cost time.Duration) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	start := readClock(unix.CLOCK_THREAD_CPUTIME_ID)
+	holds = h()
+	return holds, readClock(unix.CLOCK_THREAD_CPUTIME_ID) - start
 }
 
 // sleep reports whether the time passed before ctx ended.

@@ -9,9 +9,11 @@ import (
 )
 
 // monotonic reads the clock that the datapath uses.
-func monotonic() time.Duration {
+func monotonic() time.Duration { return readClock(unix.CLOCK_MONOTONIC) }
+
+func readClock(clock int32) time.Duration {
 	var now unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // cannot fail for this clock
+	_ = unix.ClockGettime(clock, &now) // fails only for a clock that does not exist
 	return time.Duration(now.Nano())
 }
 

@@ -22,7 +22,9 @@ func (m *Manager) Detach(name string, dryRun bool) (Result, error) {
 	}
 	defer unlock()
 	result, err := m.detach(link, nil, dryRun)
-	return result, about(name, err)
+	orphans, orphanErr := m.RemoveOrphans(dryRun) // it may have been another device under this name before
+	result.Steps = append(result.Steps, orphans.Steps...)
+	return result, about(name, errors.Join(err, orphanErr))
 }
 
 // DetachAll stops the service and detaches every interface. One that fails does not hold up the others.
@@ -63,19 +65,6 @@ func (m *Manager) unhoistOthers(managed []tcctl.Link) error {
 		}
 	}
 	return err
-}
-
-// RemoveOrphans removes the IFB devices whose interface no longer exists.
-func (m *Manager) RemoveOrphans(dryRun bool) (Result, error) {
-	_, orphans, _, err := m.managed()
-	p := &plan{}
-	for _, ifb := range orphans {
-		p.add("delete the device "+ifb.Name, func() error { return m.conn.DeleteIFB(ifb) })
-	}
-	if err != nil || dryRun {
-		return p.result(), err
-	}
-	return p.result(), m.run(p)
 }
 
 func (m *Manager) detach(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs, dryRun bool) (Result, error) {

@@ -123,32 +123,3 @@ func (a *attachment) values() (settings.Values, error) {
 	text, _ := a.primary().Settings()
 	return settings.Decode(text)
 }
-
-// managed returns the interfaces that may have something of remctl's, and the IFB devices whose interface is gone.
-func (m *Manager) managed() (links, orphans []tcctl.Link, qdiscs map[int]tcctl.Qdiscs, err error) {
-	all, err := m.conn.Links()
-	if err != nil {
-		return nil, nil, nil, err
-	}
-	if qdiscs, err = m.conn.Qdiscs(); err != nil {
-		return nil, nil, nil, err
-	}
-	ifbs := map[int]tcctl.Link{}
-	for _, link := range all {
-		if owner, ours := link.IFBOwner(); ours {
-			ifbs[owner] = link
-		}
-	}
-	for _, link := range all {
-		_, isIFB := link.IFBOwner()
-		_, hasIFB := ifbs[link.Index]
-		if of := qdiscs[link.Index]; !isIFB && (hasIFB || of.Root.Ours || of.Hook.Kind == "clsact") {
-			links = append(links, link)
-		}
-		delete(ifbs, link.Index)
-	}
-	for _, orphan := range ifbs {
-		orphans = append(orphans, orphan)
-	}
-	return links, orphans, qdiscs, nil
-}
