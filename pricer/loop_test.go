@@ -1,0 +1,184 @@
+package pricer
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/remctl/remctl/internal/units"
+)
+
+const ms = time.Millisecond
+
+func defaults(rate units.Rate) *Config {
+	return &Config{Law: "rem", Target: units.Amount{Time: 5 * ms}, Phi: 1.001, Rate: rate}
+}
+
+// rig is a link and a clock. Time passes in steps of a millisecond, each of which calls tick.
+type rig struct {
+	loop     Loop
+	config   *Config
+	now, end time.Duration
+	tick     func()
+
+	queue   Sample
+	failure error
+	flows   [16]Flow
+	policed [16]uint32
+
+	quote     Quote
+	samples   int
+	wakeAfter units.Bytes
+}
+
+func newRig(config *Config) *rig {
+	r := &rig{config: config, now: time.Hour, tick: func() {}}
+	r.loop.Add(r)
+	return r
+}
+
+func (r *rig) run(d time.Duration) {
+	r.end = r.now + d
+	r.loop.Run(r)
+}
+
+func (r *rig) Now() time.Duration { return r.now }
+
+func (r *rig) Sleep(deadline time.Duration) bool {
+	for dozing := r.Dozing(); r.now < min(deadline, r.end) && dozing == r.Dozing(); r.now += ms {
+		before := r.queue.Sent + r.queue.Backlog
+		r.tick()
+		r.wakeAfter -= max(r.queue.Sent+r.queue.Backlog-before, 0)
+	}
+	return r.now < r.end
+}
+
+func (r *rig) Config() *Config { return r.config }
+
+func (r *rig) Sample(time.Duration) (Sample, error) {
+	r.samples++
+	return r.queue, r.failure
+}
+
+func (r *rig) Publish(quote Quote, _ time.Duration)          { r.quote = quote }
+func (r *rig) Doze(until units.Bytes)                        { r.wakeAfter = until }
+func (r *rig) Dozing() bool                                  { return r.wakeAfter > 0 }
+func (r *rig) FlowSlots() int                                { return len(r.flows) }
+func (r *rig) Flow(slot int) Flow                            { return r.flows[slot] }
+func (r *rig) Police(slot int, hash uint32, _ time.Duration) { r.policed[slot] = hash }
+
+// hold keeps the queue at a fixed delay while it drains at rate.
+func (r *rig) hold(rate units.Rate, delay time.Duration) {
+	var sent units.Bytes
+	r.tick = func() {
+		sent += rate.Bytes(ms)
+		whole := sent / fullFrame
+		sent -= whole * fullFrame
+		r.queue.Sent += whole * fullFrame
+		r.queue.SentPackets += uint32(whole)
+		r.queue.Backlog = rate.Bytes(delay)
+		r.queue.Length = units.Packets(r.queue.Backlog / fullFrame)
+	}
+}
+
+func TestLoopSamplesOncePerPeriod(t *testing.T) {
+	r := newRig(defaults(10 * units.Mbit))
+	r.hold(10*units.Mbit, 20*ms)
+	r.run(time.Second)
+	if want := int(time.Second / derivedPeriod); r.samples < want || r.samples > want+1 {
+		t.Errorf("%d samples in a second, want %d", r.samples, want)
+	}
+	if life := r.quote.Expiry - r.now; r.quote.Probability <= 0 || life <= 0 || life > 900*ms {
+		t.Errorf("probability %g for %v; want a price that expires within a second", r.quote.Probability, life)
+	}
+}
+
+func TestLoopDozesOnAnIdleLinkAndWakesWithTraffic(t *testing.T) {
+	r := newRig(defaults(10 * units.Mbit))
+	r.hold(10*units.Mbit, 50*ms)
+	r.run(time.Second)
+	r.hold(0, 0)
+	r.run(3 * time.Second)
+	r.samples = 0
+	for range 100 {
+		if r.run(100 * ms); r.quote.Expiry <= r.now {
+			t.Fatal("the price of an idle link expired")
+		}
+	}
+	if r.samples != 0 || r.quote.Probability != 0 {
+		t.Fatalf("idle link: %d samples, probability %g", r.samples, r.quote.Probability)
+	}
+	r.hold(10*units.Mbit, 50*ms)
+	if r.run(30 * ms); r.quote.Probability == 0 {
+		t.Error("no price 30 ms after traffic resumed")
+	}
+}
+
+func TestLoopLetsThePriceExpireWhileSamplingFails(t *testing.T) {
+	r := newRig(defaults(10 * units.Mbit))
+	r.hold(10*units.Mbit, 20*ms)
+	r.run(time.Second)
+	r.failure, r.samples = errors.New("lost"), 0
+	if r.run(time.Second); r.quote.Expiry > r.now || r.samples > 20 {
+		t.Errorf("after a second of failures: %d attempts, price valid for %v", r.samples, r.quote.Expiry-r.now)
+	}
+	r.failure = nil
+	if r.run(200 * ms); r.quote.Expiry <= r.now {
+		t.Error("no price after sampling recovered")
+	}
+}
+
+func TestNoPriceSpike(t *testing.T) {
+	for name, upset := range map[string]func(*rig){
+		"counters start again": func(r *rig) { r.queue.Sent, r.queue.SentPackets, r.queue.Drops = 0, 0, 0 },
+		"counters wrap":        func(r *rig) { r.queue.SentPackets, r.queue.Drops = r.queue.SentPackets-1<<20, 1<<32-1 },
+		"resumed to full queue": func(r *rig) {
+			r.hold(10*units.Mbit, 200*ms)
+			r.tick()
+			r.now += time.Minute
+		},
+		"new settings": func(r *rig) { r.config = defaults(0) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(defaults(0))
+			r.hold(10*units.Mbit, 10*ms)
+			r.run(2 * time.Second)
+			before := r.quote.Probability
+			upset(r)
+			if r.run(2 * derivedPeriod); before == 0 || r.quote.Probability > 1.2*before {
+				t.Errorf("probability went from %g to %g", before, r.quote.Probability)
+			}
+		})
+	}
+}
+
+func TestDrainRateIsMeasured(t *testing.T) {
+	r := newRig(defaults(0))
+	for _, rate := range []units.Rate{100 * units.Mbit, 2 * units.Mbit, units.Gbit} {
+		r.hold(rate, 30*ms)
+		if r.run(3 * time.Second); r.quote.Drain < 0.95*rate || r.quote.Drain > 1.05*rate {
+			t.Errorf("measured %v on a link of %v", r.quote.Drain, rate)
+		}
+	}
+}
+
+func TestTargetHoldsTwoPacketsOnASlowLink(t *testing.T) {
+	config := defaults(0)
+	if got := config.EffectiveTarget(units.Mbit, 100).Time; got != units.Mbit.Time(2*1514) {
+		t.Errorf("target at 1 Mbit/s is %v", got)
+	}
+	if got := config.EffectiveTarget(100*units.Mbit, 1514).Time; got != 5*ms {
+		t.Errorf("target at 100 Mbit/s is %v", got)
+	}
+}
+
+func TestLoopDoesNotAllocate(t *testing.T) {
+	config := defaults(10 * units.Mbit)
+	config.Fair = true
+	r := newRig(config)
+	r.hold(10*units.Mbit, 20*ms)
+	r.run(time.Second)
+	if allocations := testing.AllocsPerRun(10, func() { r.run(time.Second) }); allocations != 0 {
+		t.Errorf("%g allocations a second", allocations)
+	}
+}
