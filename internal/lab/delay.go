@@ -3,8 +3,6 @@ package lab
 import (
 	"errors"
 	"fmt"
-	"runtime"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -37,44 +35,6 @@ func (n *Namespace) OpenTun(name string) (fd int, err error) {
 	return fd, nil
 }
 
-// worker is a thread with its own timing, for jobs that Go's timers are too coarse for.
-type worker struct {
-	stopping atomic.Bool
-	done     chan struct{}
-}
-
-// pollInterval bounds how long a worker may block before it looks whether to stop.
-const pollInterval = 50 * time.Millisecond
-
-// startWorker calls step until stop, and then finish.
-func startWorker(step, finish func()) *worker {
-	w := &worker{done: make(chan struct{})}
-	go func() {
-		runtime.LockOSThread() // never unlocked: the thread ends, and its priority with it
-		_ = unix.Setpriority(unix.PRIO_PROCESS, 0, -10)
-		_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1000, 0, 0, 0)
-		for !w.stopping.Load() {
-			step()
-		}
-		finish()
-		close(w.done)
-	}()
-	return w
-}
-
-// Close stops the worker. It may be called again.
-func (w *worker) Close() error {
-	w.stopping.Store(true)
-	<-w.done
-	return nil
-}
-
-// wait sleeps for at most d, or until one of fds is readable.
-func wait(d time.Duration, fds ...unix.PollFd) {
-	timeout := unix.NsecToTimespec(int64(min(max(d, 0), pollInterval)))
-	_, _ = unix.Ppoll(fds, &timeout, nil)
-}
-
 // delayLine stands in for netem, which not every kernel has: it holds each
 // packet in user space between two tun devices.
 type delayLine struct {
@@ -97,7 +57,7 @@ func newDelayLine(from, to *Namespace, name string, delay time.Duration) (_ *wor
 	if line.to, err = to.OpenTun(name); err != nil {
 		return nil, errors.Join(err, unix.Close(line.from))
 	}
-	return startWorker(line.step, func() { _ = errors.Join(unix.Close(line.from), unix.Close(line.to)) }), nil
+	return startWorker(line.step, func() { _ = errors.Join(unix.Close(line.from), unix.Close(line.to)) }, true), nil
 }
 
 func (l *delayLine) step() {

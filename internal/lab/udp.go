@@ -83,8 +83,8 @@ func (n *Network) StartStream(udp UDP) (_ *Stream, err error) {
 	if err := errors.Join(s.setOptions(), unix.Bind(s.in, to), unix.Bind(s.out, from), unix.Connect(s.out, to)); err != nil {
 		return nil, errors.Join(err, unix.Close(s.in), unix.Close(s.out))
 	}
-	s.receiver = startWorker(s.receive, func() { _ = unix.Close(s.in) })
-	s.sender = startWorker(s.send, func() { _ = unix.Close(s.out) })
+	s.receiver = startWorker(s.receive, func() { _ = unix.Close(s.in) }, false)
+	s.sender = startWorker(s.send, func() { _ = unix.Close(s.out) }, false)
 	n.closers = append(n.closers, s)
 	return s, nil
 }
