@@ -22,7 +22,10 @@ func Columns(values []float64, width, height int, top float64) []string {
 				level += value / top / float64(len(shared))
 			}
 		}
-		filled := int(math.Ceil(level * float64(8*height))) // anything above zero shows
+		filled := 0
+		if level > 0 { // NaN is not, and anything that is shows
+			filled = int(math.Ceil(min(level, 1) * float64(8*height)))
+		}
 		for row := range rows {
 			rows[row].WriteRune(eighths[min(max(filled-8*row, 0), 8)])
 		}

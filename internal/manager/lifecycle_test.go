@@ -115,3 +115,24 @@ func TestLockNamesItsHolderAndCanBeGivenUp(t *testing.T) {
 	}))
 	labtest.ExpectSnapshot(t, namespace, bare, 0)
 }
+
+func TestStatusDuringChanges(t *testing.T) {
+	namespace := labtest.Namespace(t, addDevice)
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	outcome := make(chan error, 1)
+	go func() {
+		outcome <- namespace.Manage(func(m *manager.Manager) (err error) {
+			for ; err == nil && ctx.Err() == nil; time.Sleep(100 * time.Microsecond) {
+				_, err = m.StatusAll()
+			}
+			return err
+		})
+	}()
+	for range 10 {
+		attach(t, namespace, device, bothWays)
+		detach(t, namespace, device)
+	}
+	stop()
+	labtest.Check(t, <-outcome)
+}

@@ -1,6 +1,7 @@
 package manager_test
 
 import (
+	"flag"
 	"os/exec"
 	"strings"
 	"testing"
@@ -11,6 +12,9 @@ import (
 
 	"github.com/remctl/remctl/internal/manager"
 )
+
+// Runs repeat unless -rapid.seed says otherwise.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 // anyName draws from what the kernel allows, and more.
 var anyName = rapid.OneOf(
