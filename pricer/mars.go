@@ -15,7 +15,8 @@ const (
 	marsMinScale = 1e-3 // at the paper's target; it falls as TCP's probability does, with the square
 	marsTarget   = 50   // packets
 
-	// After this long with next to no queue, the load has gone, and δ would take minutes to follow.
+	// A link that stays below marsBusy for this long has too high a probability, and δ would take minutes to lower it.
+	marsBusy     = 0.9
 	marsPatience = 500 * time.Millisecond
 )
 
@@ -65,6 +66,7 @@ type mars struct {
 
 	area    float64       // under the backlog in this interval, in packet seconds
 	elapsed time.Duration // of this interval
+	offered float64       // seconds of the link's time, in this interval
 	starved time.Duration
 }
 
@@ -73,13 +75,14 @@ func (s *mars) update(o observation) signal {
 		s.state = marsOverflowed
 	}
 	s.area += float64(o.backlog) * o.elapsed.Seconds()
+	s.offered += float64(o.arrivals) / o.packetRate()
 	s.elapsed += o.elapsed
 	// The nearest sample ends the interval.
 	if s.elapsed >= s.config.marsInterval()-s.config.Period/2 {
 		if o.rate > 0 || s.config.Target.Time == 0 || o.backlog == 0 {
 			s.adapt(units.Packets(s.area/s.elapsed.Seconds()), max(o.target, 1))
 		}
-		s.area, s.elapsed = 0, 0
+		s.area, s.offered, s.elapsed = 0, 0, 0
 	}
 	return atProbability(s.m, s.config.Phi)
 }
@@ -98,7 +101,7 @@ func (s *mars) adapt(backlog, target units.Packets) {
 	f := math.Copysign(maxStep*math.Expm1(marsCurve*math.Abs(z))/math.Expm1(marsCurve), z)
 
 	s.starved += s.elapsed
-	if backlog >= min(target/4, 1) {
+	if backlog >= target || s.offered >= marsBusy*s.elapsed.Seconds() {
 		s.starved = 0
 	}
 	switch {

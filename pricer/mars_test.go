@@ -56,3 +56,14 @@ func TestMARSLeavesS2WhenTheLoadHasGone(t *testing.T) {
 	}
 	wantNear(t, "m after 3 s more", rig.hold(0, 3*time.Second).probability, 0)
 }
+
+func TestMARSDoesNotLeaveALinkHalfUsed(t *testing.T) {
+	rig := marsRig(t, 0.5)
+	last := rig.see(150, 10, 3)
+	for range 2 * time.Second / rig.config.Period {
+		last = rig.see(5, 3.5, 0) // bursts keep a small queue
+	}
+	if last.probability > 0.05 {
+		t.Errorf("m is still %g", last.probability)
+	}
+}

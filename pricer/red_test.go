@@ -62,7 +62,7 @@ func TestREDDerivesItsCurve(t *testing.T) {
 		want   redCurve
 	}{
 		{nil, 2, redCurve{5, 15, 0.1}},
-		{nil, 400, redCurve{400, 1200, 0.005}},
+		{nil, 320, redCurve{320, 960, 0.1 / 64}},
 		{lawParams{"min-th": inPackets(100)}, 2, redCurve{100, 300, 0.1}},
 		{lawParams{"max-th": inPackets(30), "max-p": {Number: 0.02}}, 400, redCurve{10, 30, 0.02}},
 		{lawParams{"min-th": {Amount: units.Amount{Time: 8 * time.Millisecond}}}, 2, redCurve{8, 24, 0.1}},
@@ -111,4 +111,10 @@ func TestSCREDAdaptsOncePerCrossing(t *testing.T) {
 func TestGentleREDWithAThresholdOfUnderAByte(t *testing.T) {
 	rig := newLawRig(t, rigConfig("gentle-red", lawParams{"max-th": {Amount: units.Amount{Time: 1}}}), 0)
 	wantNear(t, "p_b on an empty queue", rig.see(0, 0, 0).probability, 0)
+}
+
+func TestREDBoundsItsMemory(t *testing.T) {
+	for rate, want := range map[units.Rate]float64{units.Mbit: 1 - math.Exp(-1.0/125), 64 * units.Mbit: 0.002, units.Gbit: 1 - math.Exp(-1.0/6250)} {
+		wantNear(t, "w at "+rate.String(), rigConfig("red", nil).redWeight(observation{rate: rate, packetSize: 1000}), want)
+	}
 }

@@ -3,6 +3,7 @@ package pricer
 import (
 	"fmt"
 	"math"
+	"time"
 
 	"github.com/remctl/remctl/internal/units"
 )
@@ -16,6 +17,10 @@ const (
 
 	// With a higher min_th, in packets, TCP's windows are too large for redMaxP.
 	redFastLink = 20
+
+	// The published weight forgets a burst too slowly on a slow link, and does not filter it on a fast one.
+	redShortestMemory = 50 * time.Millisecond
+	redLongestMemory  = time.Second
 )
 
 var (
@@ -57,7 +62,7 @@ func (c Config) redCurve(o observation) redCurve {
 	case derived:
 		curve.minTh = max(o.target, redLeastMinTh)
 		curve.maxTh = redSpan * curve.minTh
-		curve.maxP *= min(float64(redFastLink/curve.minTh), 1)
+		curve.maxP *= min(math.Pow(float64(redFastLink/curve.minTh), 1.5), 1)
 	case low.IsZero():
 		curve.minTh = curve.maxTh / redSpan
 	case high.IsZero():
@@ -67,12 +72,13 @@ func (c Config) redCurve(o observation) redCurve {
 	return curve
 }
 
-// redWeight returns w. The derived one keeps a slow link's average from remembering more than a second.
+// redWeight returns w. The derived one is the published one, within bounds on the average's memory.
 func (c Config) redWeight(o observation) float64 {
 	if o.rate == 0 {
 		return c.number(weightParam, redWeight)
 	}
-	return c.number(weightParam, max(redWeight, -math.Expm1(-1/o.packetRate())))
+	weightFor := func(memory time.Duration) float64 { return -math.Expm1(-1 / (o.packetRate() * memory.Seconds())) }
+	return c.number(weightParam, min(max(redWeight, weightFor(redLongestMemory)), weightFor(redShortestMemory)))
 }
 
 func checkThresholds(c Config) error {

@@ -54,5 +54,10 @@ func (v Values) checkRoom(s Settings, direction Direction) error {
 		key, _, _ := v.lookup("target", direction)
 		return &Error{Key: key, Err: fmt.Errorf("%s must be below %s, the longest queue at %s", s.Target, room, s.Rate)}
 	}
+	// RED would never act.
+	if start, room := s.Params["min-th"].Amount, s.LimitBytes(frame); room <= start.InBytes(s.Rate, frame) {
+		key, _, _ := v.lookup("min-th", direction)
+		return &Error{Key: key, Err: fmt.Errorf("%s must be below the queue's limit of %s; lower it, or raise limit", start, room)}
+	}
 	return nil
 }

@@ -103,6 +103,7 @@ func TestCheckNamesTheSettingAndItsRange(t *testing.T) {
 		"rate=1mbit mpu=513":                 "from 0 to 512",
 		"rate=1mbit shaper=none":             "not one of auto, edt, htb",
 		"law=mars interval=11s":              "at most 10s",
+		"rate=1mbit law=red min-th=60p":      "min-th: 60p must be below the queue's limit",
 		"law=red gamma=1":                    "gamma: law red does not use",
 		"mpu=64":                             "mpu: this applies only to remctl's own shaper",
 		"ingress.ecn=false":                  "ingress.ecn: incoming traffic is managed only with ingress-rate",
