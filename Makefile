@@ -19,7 +19,7 @@ SCRIPTS = $(shell git grep -lIE --untracked '^.!/(usr/)?bin/(env )?(ba)?sh' -- '
 AS_INSTALLER = $(shell d='$(SBINDIR)'; until [ -e "$$d" ]; do d=$$(dirname "$$d"); done; [ -w "$$d" ] || echo .ci/as-root)
 
 # The tests of these packages need no root.
-UNPRIVILEGED = $(wildcard ./pricer ./internal/units ./internal/settings)
+UNPRIVILEGED = $(wildcard ./pricer ./internal/units ./internal/settings ./internal/probe ./internal/stability)
 PRIVILEGED   = $(filter-out $(shell go list $(UNPRIVILEGED)),$(shell go list ./...))
 # One package at a time, because traffic tests disturb each other.
 GO_TEST      = REMCTL_BINARY='$(CURDIR)/bin/remctl' go test -p 1 -count 1 -timeout 20m -run "$$RUN" $(TESTFLAGS)

@@ -1,4 +1,4 @@
-// Package lawtest runs every price law on real TCP.
+// Package lawtest checks the price laws, and the sum of prices, on real TCP.
 package lawtest
 
 import (

@@ -1,0 +1,71 @@
+package probe
+
+import (
+	"context"
+	"net"
+	"net/netip"
+
+	"golang.org/x/time/rate"
+)
+
+// Reflector answers probes. It remembers nothing about who sent them.
+type Reflector struct {
+	socket
+	limit *rate.Limiter
+}
+
+// Served counts what became of the datagrams that a Reflector received.
+type Served struct {
+	Answered uint64
+	Limited  uint64 // probes over the limit
+	Ignored  uint64 // no probes, or from where no reply can go
+}
+
+// Listen opens a reflector that sends at most perSecond replies a second, after a burst of a tenth of that.
+// On [::] it serves IPv4 too.
+func Listen(ctx context.Context, address netip.AddrPort, perSecond int) (*Reflector, error) {
+	network := "udp"
+	if address.Addr().Unmap().Is4() {
+		network = "udp4"
+	}
+	conn, err := (&net.ListenConfig{Control: setOptions}).ListenPacket(ctx, network, address.String())
+	if err != nil {
+		return nil, cause(err)
+	}
+	return &Reflector{socket: socket{UDPConn: conn.(*net.UDPConn)}, limit: rate.NewLimiter(rate.Limit(perSecond), max(perSecond/10, 1))}, nil
+}
+
+// Address returns where the reflector listens.
+func (r *Reflector) Address() netip.AddrPort { return r.LocalAddr().(*net.UDPAddr).AddrPort() }
+
+// Serve answers probes until ctx ends, and closes the reflector.
+func (r *Reflector) Serve(ctx context.Context) (served Served, err error) {
+	defer r.Close()
+	defer context.AfterFunc(ctx, func() { _ = r.Close() })()
+	for ctx.Err() == nil {
+		var d datagram
+		if d, err = r.receive(); err != nil {
+			break
+		}
+		switch probe, valid := decode(d.data, request); {
+		case !valid:
+			served.Ignored++
+		case !r.limit.Allow():
+			served.Limited++
+		case r.answer(probe, d) != nil:
+			served.Ignored++
+		default:
+			served.Answered++
+		}
+	}
+	if ctx.Err() != nil {
+		err = nil
+	}
+	return served, err
+}
+
+func (r *Reflector) answer(probe message, d datagram) error {
+	probe.kind, probe.seen = reply, d.ecn
+	_, _, err := r.WriteMsgUDPAddrPort(probe.encode(), d.source, d.from)
+	return err
+}
