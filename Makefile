@@ -2,6 +2,7 @@
 
 PREFIX  ?= /usr/local
 SBINDIR  = $(DESTDIR)$(PREFIX)/sbin
+CONFDIR ?= $(if $(filter /usr /usr/local,$(PREFIX)),,$(PREFIX))/etc/rem-aqm
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
 
 export CGO_ENABLED ?= 0
@@ -12,14 +13,16 @@ export RUN KERNEL
 
 AS_ROOT = $(CURDIR)/.ci/as-root
 BUILD   = CGO_ENABLED=0 go build -ldflags '-s -w -X main.version=$(VERSION)' -o bin/remctl ./cmd/remctl
-SOURCES = go.mod go.sum $(shell find * -name '*.go' ! -name '*_test.go' -o -name '*_bpfe[lb].o')
+SOURCES = go.mod go.sum $(shell find * -name '*.go' ! -name '*_test.go' -o -name '*_bpfe[lb].o' -o -name '*.roff')
 SCRIPTS = $(shell git grep -lIE --untracked '^.!/(usr/)?bin/(env )?(ba)?sh' -- ':!*.go' ':!*.md')
 
-# Empty if the user may write to SBINDIR, or create it.
-AS_INSTALLER = $(shell d='$(SBINDIR)'; until [ -e "$$d" ]; do d=$$(dirname "$$d"); done; [ -w "$$d" ] || echo .ci/as-root)
+# Empty if the user may write to SBINDIR and CONFDIR, or create them.
+AS_INSTALLER = $(shell for d in '$(SBINDIR)' '$(DESTDIR)$(CONFDIR)'; do \
+	until [ -e "$$d" ]; do d=$$(dirname "$$d"); done; [ -w "$$d" ] || { echo .ci/as-root; break; }; done)
 
 # The tests of these packages need no root.
-UNPRIVILEGED = $(wildcard ./pricer ./internal/units ./internal/settings ./internal/probe ./internal/stability)
+UNPRIVILEGED = $(wildcard ./pricer ./internal/units ./internal/settings ./internal/probe ./internal/stability ./packaging \
+	$(addprefix ./internal/,config metrics service sqm textfile watch))
 PRIVILEGED   = $(filter-out $(shell go list $(UNPRIVILEGED)),$(shell go list ./...))
 # One package at a time, because traffic tests disturb each other.
 GO_TEST      = REMCTL_BINARY='$(CURDIR)/bin/remctl' go test -p 1 -count 1 -timeout 20m -run "$$RUN" $(TESTFLAGS)
@@ -44,11 +47,11 @@ test: build ## Run the tests in this kernel (RUN=regexp, TESTFLAGS=-v)
 vmtest: build ## Run the kernel-dependent tests in virtual machines (RUN=regexp, KERNEL=6.1, 6.12 or a path)
 	@vmtest/run
 
-install: bin/remctl ## Install into PREFIX/sbin (PREFIX=/usr/local, DESTDIR)
-	$(AS_INSTALLER) install -D -m 755 bin/remctl '$(SBINDIR)/remctl'
+install: bin/remctl ## Install the program, unit, manual and completions (PREFIX=/usr/local, CONFDIR, DESTDIR)
+	$(AS_INSTALLER) packaging/install install '$(PREFIX)' '$(CONFDIR)' '$(DESTDIR)'
 
 uninstall: ## Remove what install put there
-	$(AS_INSTALLER) rm -f '$(SBINDIR)/remctl'
+	$(AS_INSTALLER) packaging/install uninstall '$(PREFIX)' '$(CONFDIR)' '$(DESTDIR)'
 
 generate: ## Compile bpf/ into the committed objects
 	@.ci/need generate

@@ -1,14 +1,9 @@
 package config
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"strconv"
-	"strings"
-
-	"github.com/xrash/smetrics"
 
 	"github.com/remctl/remctl/internal/settings"
 )
@@ -34,14 +29,7 @@ func unknownKey(key string, known []string) error {
 	if key == metricsKey {
 		return errors.New("metrics is for the whole service; move it above the first [[interface]]")
 	}
-	return fmt.Errorf("unknown key %s; did you mean %s?", shown(key), nearest(key, known))
-}
-
-// nearest returns the name that takes the fewest insertions and deletions to reach.
-func nearest(word string, names []string) string {
-	word = strings.ToLower(word[:min(len(word), longestShown)])
-	distance := func(name string) int { return smetrics.WagnerFischer(word, name, 1, 1, 2) }
-	return slices.MinFunc(names, func(a, b string) int { return cmp.Compare(distance(a), distance(b)) })
+	return fmt.Errorf("unknown key %s; did you mean %s?", shown(key), settings.Nearest(key, known))
 }
 
 func shown(text string) string {

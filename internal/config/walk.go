@@ -44,7 +44,10 @@ func explainSyntax(text []byte, syntax *toml.DecodeError) error {
 	cause := strconv.Quote(strings.TrimPrefix(syntax.Error(), "toml: "))
 	cause = strings.ReplaceAll(cause[1:len(cause)-1], `\"`, `"`)
 	if lines := strings.SplitN(string(text), "\n", number+1); number <= len(lines) {
-		if _, value, found := strings.Cut(lines[number-1], "="); found && !strings.ContainsAny(value, `"'`) && !strings.Contains(cause, "already") {
+		line, _, _ := strings.Cut(lines[number-1], "#")
+		if _, value, found := strings.Cut(line, "="); strings.Contains(line, "\u00a0") {
+			cause = "it holds a no-break space, as text copied from a web page may; type the line again"
+		} else if found && !strings.ContainsAny(value, `"'`) && !strings.Contains(cause, "already") {
 			cause += `; text needs straight quotes, as in rate = "19mbit"`
 		}
 	}

@@ -101,7 +101,7 @@ func oneOf[T ~string](choices ...T) func(string) (T, error) {
 			}
 			names = append(names, string(choice))
 		}
-		return "", fmt.Errorf("%q is not one of %s", text, strings.Join(names, ", "))
+		return "", fmt.Errorf("%q is not one of %s; did you mean %s?", text, strings.Join(names, ", "), Nearest(text, names))
 	}
 }
 

@@ -50,7 +50,7 @@ func (q queue) assign(lines []line) error {
 			case (!found || !identifier.MatchString(name)) && l.computed:
 				return fmt.Errorf("%s: only a shell could work this line out; write it as KEY=value", l.source)
 			case !found || !identifier.MatchString(name):
-				return fmt.Errorf("%s: %w", l.source, errNotSQM)
+				return fmt.Errorf("%s: expected KEY=value, not %.40q; put no spaces around =, and no commands in the file", l.source, word)
 			case name != upper && (uciNames[upper] != "" || upper == limitVariable):
 				return fmt.Errorf("%s: SQM ignores %s; write %s, or remove the line", l.source, name, upper)
 			}

@@ -3,7 +3,6 @@
 package sqm
 
 import (
-	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -104,5 +103,3 @@ func readLines(path string) ([]line, error) {
 	}
 	return split(path, string(text))
 }
-
-var errNotSQM = errors.New("expected KEY=value, without spaces around =, or a line of OpenWrt's /etc/config/sqm; commands are not run")
