@@ -96,8 +96,8 @@ func indexOf(t testing.TB, namespace *lab.Namespace, name string) int {
 	return link.Attrs().Index
 }
 
-// programOf returns the id of the device's REM program.
-func programOf(t testing.TB, namespace *lab.Namespace) ebpf.ProgramID {
+// programOf returns the id of a device's REM program.
+func programOf(t testing.TB, namespace *lab.Namespace, name string) ebpf.ProgramID {
 	t.Helper()
 	var filters tcctl.Filters
 	labtest.Check(t, namespace.Do(func() error {
@@ -106,7 +106,7 @@ func programOf(t testing.TB, namespace *lab.Namespace) ebpf.ProgramID {
 			return err
 		}
 		defer conn.Close()
-		filters, err = conn.Filters(indexOf(t, namespace, device), tcctl.Egress)
+		filters, err = conn.Filters(indexOf(t, namespace, name), tcctl.Egress)
 		return err
 	}))
 	own, _ := filters.Own()
@@ -115,7 +115,7 @@ func programOf(t testing.TB, namespace *lab.Namespace) ebpf.ProgramID {
 
 func datapathOf(t testing.TB, namespace *lab.Namespace) *loader.Datapath {
 	t.Helper()
-	datapath, err := loader.Open(programOf(t, namespace))
+	datapath, err := loader.Open(programOf(t, namespace, device))
 	labtest.Check(t, err)
 	t.Cleanup(func() { _ = datapath.Close() })
 	return datapath

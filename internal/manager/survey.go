@@ -3,6 +3,7 @@ package manager
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 
 	"github.com/cilium/ebpf"
 
@@ -78,6 +79,14 @@ func (m *Manager) survey(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs) (_ *attac
 
 // open surveys an interface and opens its datapaths. The caller closes them.
 func (m *Manager) open(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs) (*attachment, error) {
+	a, err := m.openOnce(link, qdiscs)
+	if errors.Is(err, fs.ErrNotExist) { // a detach has freed a program since the survey saw it
+		return m.openOnce(link, qdiscs)
+	}
+	return a, err
+}
+
+func (m *Manager) openOnce(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs) (*attachment, error) {
 	a, err := m.survey(link, qdiscs)
 	if err != nil {
 		return nil, err
