@@ -6,7 +6,7 @@ import (
 )
 
 const (
-	derivedPeriod = 8 * time.Millisecond
+	derivedPeriod = 10 * time.Millisecond
 
 	// The gains follow the average of s over about one of TCP's sawteeth.
 	levelWindow = 3 * time.Second

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"time"
+	"unsafe"
 
 	tc "github.com/florianl/go-tc"
 	"golang.org/x/sys/unix"
@@ -17,6 +18,9 @@ const (
 	mostQdiscs     = 192
 	censusInterval = 30 * time.Second
 )
+
+// The kernel never sends more at once than the reader has room for, given this much, and a larger buffer makes it allocate more.
+const datagramSize = 8 << 10
 
 // Sampler reads root qdiscs' statistics without allocating. It keeps a plain
 // socket of its own, since one in Go's poller wakes a second thread for each reply.
@@ -43,7 +47,7 @@ func OpenSampler() (*Sampler, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open netlink: %w", err)
 	}
-	return &Sampler{fd: fd, reply: make([]byte, 32<<10), round: -1}, nil
+	return &Sampler{fd: fd, reply: make([]byte, datagramSize), round: -1}, nil
 }
 
 // Close closes the socket.
@@ -110,12 +114,12 @@ func (s *Sampler) exchange(kind, flags uint16) (int, error) {
 	native.PutUint16(s.request[4:], kind)
 	native.PutUint16(s.request[6:], unix.NLM_F_REQUEST|flags)
 	native.PutUint32(s.request[8:], s.sequence)
-	if _, err := unix.Write(s.fd, s.request); err != nil {
+	if _, err := s.transfer(unix.SYS_WRITE, s.request); err != nil {
 		return 0, err
 	}
 	for count := 0; ; {
 		// The kernel answers within the write, so an empty socket means a lost answer, not a late one.
-		size, err := unix.Read(s.fd, s.reply)
+		size, err := s.transfer(unix.SYS_READ, s.reply)
 		if err != nil {
 			return count, err
 		}
@@ -124,6 +128,16 @@ func (s *Sampler) exchange(kind, flags uint16) (int, error) {
 			return count, err
 		}
 	}
+}
+
+// transfer reads or writes without telling Go's scheduler, whose monitor thread would wake and
+// cost more than the call. It blocks only while another program holds the kernel's RTNL lock.
+func (s *Sampler) transfer(call uintptr, buffer []byte) (int, error) {
+	size, _, errno := unix.RawSyscall(call, uintptr(s.fd), uintptr(unsafe.Pointer(&buffer[0])), uintptr(len(buffer)))
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(size), nil
 }
 
 // consume reads one datagram. Messages left over from a failed exchange are skipped.

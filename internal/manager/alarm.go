@@ -3,7 +3,10 @@ package manager
 import (
 	"encoding/binary"
 	"errors"
+	"os"
+	"syscall"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -13,35 +16,47 @@ func monotonic() time.Duration { return readClock(unix.CLOCK_MONOTONIC) }
 
 func readClock(clock int32) time.Duration {
 	var now unix.Timespec
-	_ = unix.ClockGettime(clock, &now) // fails only for a clock that does not exist
+	// Raw, for the alarm's reason. It fails only for a clock that does not exist.
+	_, _, _ = unix.RawSyscall(unix.SYS_CLOCK_GETTIME, uintptr(clock), uintptr(unsafe.Pointer(&now)), 0)
 	return time.Duration(now.Nano())
 }
 
-// alarm sleeps in the kernel, where Go's timers would cost more than the pricing itself.
+// alarm is a sleep that costs one wake-up of one thread. Go's timers, and any system call that
+// is announced to its scheduler, wake the runtime's monitor too, which costs more than the pricing.
+// So it waits in Go's poller for an epoll descriptor that holds a timer, and makes raw calls.
 type alarm struct {
-	epoll, bell int
-	events      [16]unix.EpollEvent
-	waiting     [1]unix.PollFd
-	timeout     unix.Timespec
+	epoll, timer, bell int
+	file               *os.File // epoll, in Go's poller
+	poller             syscall.RawConn
+	hasRung            func(uintptr) bool
+	events             [16]unix.EpollEvent
 }
 
-func newAlarm() (*alarm, error) {
-	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
-	if err != nil {
+func newAlarm() (_ *alarm, err error) {
+	a := &alarm{}
+	if a.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
 		return nil, err
 	}
-	bell, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
-	if err != nil {
-		return nil, errors.Join(err, unix.Close(epoll))
+	var timerErr, bellErr, pollerErr error
+	a.timer, timerErr = unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_CLOEXEC)
+	a.bell, bellErr = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	err = unix.SetNonblock(a.epoll, true)
+	a.file = os.NewFile(uintptr(a.epoll), "alarm")
+	a.poller, pollerErr = a.file.SyscallConn()
+	a.hasRung = func(epoll uintptr) bool {
+		count, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&a.events)), uintptr(len(a.events)), 0, 0, 0)
+		return errno != 0 || count > 0
 	}
-	a := &alarm{epoll: epoll, bell: bell, waiting: [1]unix.PollFd{{Fd: int32(epoll), Events: unix.POLLIN}}}
-	if err := a.watch(bell); err != nil {
-		return nil, errors.Join(err, a.close())
+	if err := errors.Join(err, timerErr, bellErr, pollerErr, a.watch(a.timer), a.watch(a.bell)); err != nil {
+		_ = a.close()
+		return nil, err
 	}
 	return a, nil
 }
 
-func (a *alarm) close() error { return errors.Join(unix.Close(a.bell), unix.Close(a.epoll)) }
+func (a *alarm) close() error {
+	return errors.Join(unix.Close(a.timer), unix.Close(a.bell), a.file.Close())
+}
 
 // watch has each new edge on fd end a sleep.
 func (a *alarm) watch(fd int) error {
@@ -53,11 +68,12 @@ func (a *alarm) unwatch(fd int) { _ = unix.EpollCtl(a.epoll, unix.EPOLL_CTL_DEL,
 // ring ends the present or the next sleep.
 func (a *alarm) ring() { _, _ = unix.Write(a.bell, binary.NativeEndian.AppendUint64(nil, 1)) }
 
-// sleep ends at the deadline or at an edge. It polls the
-// epoll descriptor because epoll_wait counts in whole milliseconds.
+// sleep ends at the deadline or at an edge.
 func (a *alarm) sleep(deadline time.Duration) {
-	a.timeout = unix.NsecToTimespec(int64(max(deadline-monotonic(), 0)))
-	if ready, err := unix.Ppoll(a.waiting[:], &a.timeout, nil); err == nil && ready > 0 {
-		_, _ = unix.EpollWait(a.epoll, a.events[:], 0)
+	if deadline <= monotonic() {
+		return
 	}
+	setting := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(deadline))}
+	_, _, _ = unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, uintptr(a.timer), unix.TFD_TIMER_ABSTIME, uintptr(unsafe.Pointer(&setting)), 0, 0, 0)
+	_ = a.poller.Read(a.hasRung) // fails only after close
 }

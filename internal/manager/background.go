@@ -8,6 +8,7 @@ import (
 	"math"
 	"os"
 	"os/exec"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
@@ -92,6 +93,7 @@ func RunBackground(ctx context.Context, arguments []string) error {
 		_ = parent.Close()
 	}
 
+	runtime.GOMAXPROCS(1) // with more, each wake-up starts a second thread looking for work
 	pricer, err := newPricer(Background, token)
 	if err != nil {
 		report(err.Error())

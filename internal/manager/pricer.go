@@ -5,8 +5,8 @@ import (
 	"errors"
 	"maps"
 	"os"
-	"runtime"
 	"slices"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,7 +27,7 @@ const looksPerRound = 4
 // niceness keeps the price fresh on a busy router.
 const niceness = -10
 
-// Pricer prices any number of interfaces from one thread.
+// Pricer prices any number of interfaces from one goroutine.
 type Pricer struct {
 	manager *Manager
 	owner   loader.Owner
@@ -88,11 +88,7 @@ func (p *Pricer) Serve(ifindex int) {
 // Run prices until ctx ends or, except in the service, nothing is left to price.
 // It must be called in the pricer's network namespace.
 func (p *Pricer) Run(ctx context.Context) {
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	if before, err := unix.Getpriority(unix.PRIO_PROCESS, 0); err == nil && unix.Setpriority(unix.PRIO_PROCESS, 0, niceness) == nil {
-		defer func() { _ = unix.Setpriority(unix.PRIO_PROCESS, 0, 20-before) }() // the kernel reports 20 − nice
-	}
+	raisePriority()
 	rung := make(chan struct{})
 	cancel := context.AfterFunc(ctx, func() { p.alarm.ring(); close(rung) })
 	p.stop = ctx
@@ -100,6 +96,16 @@ func (p *Pricer) Run(ctx context.Context) {
 	p.loop.Run(pricerClock{p})
 	if !cancel() {
 		<-rung // before the alarm can be closed
+	}
+}
+
+// raisePriority applies to each thread of the process, if that is allowed. Later threads inherit it.
+func raisePriority() {
+	threads, _ := os.ReadDir("/proc/self/task")
+	for _, thread := range threads {
+		if id, err := strconv.Atoi(thread.Name()); err == nil {
+			_ = unix.Setpriority(unix.PRIO_PROCESS, id, niceness)
+		}
 	}
 }
 
