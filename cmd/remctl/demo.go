@@ -68,7 +68,7 @@ func runDemo(c *cli.Context) error {
 	comparison, err := demo.Run(c.Context, link, func(name string) { progress.stage("Measuring " + name) })
 	progress.stop()
 	switch {
-	case c.Context.Err() != nil:
+	case c.Err() != nil:
 		return errors.New("demo: interrupted; the test network is gone")
 	case err != nil:
 		return fmt.Errorf("demo: %w", err)

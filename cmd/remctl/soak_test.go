@@ -45,8 +45,8 @@ func (s *soak) pricer(device string) int {
 }
 
 func (s *soak) attachAll() {
-	s.remctl("attach out --rate 20mbit --ingress-rate 100mbit")
 	s.remctl("attach in --rate 100mbit --ingress-rate 100mbit")
+	s.remctl("attach out --rate 20mbit --ingress-rate 100mbit") // last, so that its IFB keeps its place in the listing
 }
 
 func (s *soak) serviceConfig() string {

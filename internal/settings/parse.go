@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	mostPackets   units.Packets = 1e6
-	mostFrameSize               = 512 // bytes of overhead or MPU
+	mostPackets   = units.Packets(1e6)
+	mostFrameSize = 512 // bytes of overhead or MPU
 
 	rateRange = "from 100kbit to 400gbit"
 )
