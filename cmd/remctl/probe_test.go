@@ -35,6 +35,12 @@ func TestProbeReachesEveryAddressOfAReflector(t *testing.T) {
 	}
 }
 
+func TestReflectorServesIPv6WithoutALoopbackAddress(t *testing.T) {
+	namespace := labtest.Namespace(t, "ip address del ::1/128 dev lo", "ip address add fd00::1/128 dev lo nodad")
+	startReflector(t, namespace, "[::]:9757")
+	mustRemctl(t, namespace, "probe", "fd00::1", "--count", "3")
+}
+
 // rewriteECN sets the ECN bits of the UDP packets whose port, sport or dport, is the reflector's.
 func rewriteECN(t *testing.T, namespace *lab.Namespace, port, bits string) {
 	labtest.Shell(t, namespace, "nft add table inet path", "nft 'add chain inet path out { type filter hook output priority 0; }'",

@@ -2,8 +2,10 @@ package probe
 
 import (
 	"context"
+	"errors"
 	"net"
 	"net/netip"
+	"syscall"
 
 	"golang.org/x/time/rate"
 )
@@ -24,11 +26,15 @@ type Served struct {
 // Listen opens a reflector that sends at most perSecond replies a second, after a burst of a tenth of that.
 // On [::] it serves IPv4 too.
 func Listen(ctx context.Context, address netip.AddrPort, perSecond int) (*Reflector, error) {
-	network := "udp"
+	// With plain "udp", Go would serve only IPv4 where loopback lacks ::1.
+	network := "udp6"
 	if address.Addr().Unmap().Is4() {
 		network = "udp4"
 	}
 	conn, err := (&net.ListenConfig{Control: setOptions}).ListenPacket(ctx, network, address.String())
+	if errors.Is(err, syscall.EAFNOSUPPORT) && address.Addr() == netip.IPv6Unspecified() {
+		return Listen(ctx, netip.AddrPortFrom(netip.IPv4Unspecified(), address.Port()), perSecond)
+	}
 	if err != nil {
 		return nil, cause(err)
 	}

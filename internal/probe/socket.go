@@ -25,6 +25,7 @@ func setOptions(network, _ string, raw syscall.RawConn) (err error) {
 	if network == "udp6" {
 		options = append(options, [][3]int{
 			{unix.SOL_IPV6, unix.IPV6_TCLASS, int(ect0)}, {unix.SOL_IPV6, unix.IPV6_RECVTCLASS, 1}, {unix.SOL_IPV6, unix.IPV6_RECVPKTINFO, 1},
+			{unix.SOL_IPV6, unix.IPV6_V6ONLY, 0},
 		}...)
 	} else {
 		options = append(options, [3]int{unix.SOL_IP, unix.IP_PKTINFO, 1})
