@@ -3,6 +3,8 @@ package pricer
 import (
 	"math"
 	"time"
+
+	"github.com/remctl/remctl/internal/units"
 )
 
 const (
@@ -17,12 +19,19 @@ const (
 	slackDecay  = 12.0 // of s, per second and unit of slack beyond that
 
 	maxRoot = 1.5 // m = 0.89; a higher price only takes longer to come down
+	// Below zero the price is zero. This much room lets a lone flow that has left
+	// the link idle build a queue past the target before its next mark.
+	minRoot = -0.01
+
+	referenceRate = 10 * units.Mbit
 )
 
 // gains returns the step of s per second of change in the delay, and per second of
 // excess delay per second. A low level means large windows, where one mark too many costs much.
-func gains(level float64) (proportional, integral float64) {
-	return min(max(250*level, 1.4), 5), min(max(40*math.Sqrt(level), 1.8), 18)
+func gains(level float64, rate units.Rate) (proportional, integral float64) {
+	// The same s marks more packets a second on a faster link.
+	least := 2 * math.Sqrt(math.Sqrt(float64(referenceRate/max(rate, slowestDrain))))
+	return min(max(400*level, least), 5), min(max(35*math.Sqrt(level), least), 18)
 }
 
 // derivedREM is eq. 3 with the backlog in seconds and γ growing with √p, which
@@ -42,15 +51,16 @@ func newDerivedREM(c Config, m float64) *derivedREM {
 
 func (r *derivedREM) update(o observation) signal {
 	dt := o.elapsed.Seconds()
-	proportional, integral := gains(r.level)
+	proportional, integral := gains(r.level, o.rate)
 	r.root += proportional*(o.delay-o.previousDelay).Seconds() + integral*dt*(o.delay-o.targetDelay).Seconds()
 
 	r.slack += (slack(o) - r.slack) * min(dt/slackWindow.Seconds(), 1)
-	r.root *= math.Exp(-slackDecay * dt * max(r.slack-slackNormal, 0))
+	r.root += max(r.root, 0) * math.Expm1(-slackDecay*dt*max(r.slack-slackNormal, 0))
+	r.root = min(max(r.root, minRoot), maxRoot)
 
-	r.root = min(max(r.root, 0), maxRoot)
-	r.level += (r.root - r.level) * min(dt/levelWindow.Seconds(), 1)
-	return atPrice(r.root*r.root/math.Log(r.phi), r.phi)
+	s := max(r.root, 0)
+	r.level += (s - r.level) * min(dt/levelWindow.Seconds(), 1)
+	return atPrice(s*s/math.Log(r.phi), r.phi)
 }
 
 // slack is eq. 2's (c − x)/c, for a period that ends with no queue.
@@ -69,7 +79,7 @@ func slack(o observation) float64 {
 // equilibrium with marking probability m, on a link that drains this many packets a second.
 func (c Config) DerivedStep(m, packetsPerSecond float64) (gamma, alpha float64) {
 	root := rootOf(m)
-	proportional, integral := gains(root)
+	proportional, integral := gains(root, units.Rate(packetsPerSecond*8*float64(fullFrame)))
 	gamma = 2 * root * proportional / (packetsPerSecond * math.Log(c.Phi))
 	return gamma, integral / proportional * c.EffectivePeriod().Seconds()
 }
