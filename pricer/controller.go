@@ -60,7 +60,7 @@ func (c *controller) rates() (line, drain units.Rate) {
 	return c.config.Framing.PayloadRate(c.config.Rate), c.config.DrainRate(c.meter.packetSize())
 }
 
-// skip has the next sample taken as a fresh start rather than as a change since the last.
+// skip tells the controller that the queue is empty and will go unsampled for a while.
 func (c *controller) skip() { c.started = false }
 
 func (c *controller) observe(now time.Duration, sample Sample) observation {
@@ -72,6 +72,9 @@ func (c *controller) observe(now time.Duration, sample Sample) observation {
 	}
 	if !c.started || !continuous || elapsed <= 0 || elapsed > lifetime {
 		c.last, sent, elapsed = sample, progress{}, c.config.Period
+		if !c.started && now < c.quote.Expiry { // woken in time, so the queue is new
+			c.last.Backlog, c.last.Length = 0, 0
+		}
 	} else {
 		c.meter.add(sent, elapsed, c.last.Backlog > 0 && sample.Backlog > 0)
 	}
