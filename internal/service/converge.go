@@ -2,7 +2,9 @@ package service
 
 import (
 	"fmt"
+	"log/slog"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/remctl/remctl/internal/config"
@@ -58,7 +60,7 @@ func (s *service) attach(t *tracked, table config.Interface) error {
 	}
 	log := s.logFor(t.link)
 	if t.applied == nil || !maps.Equal(t.applied, table.Values) {
-		log.Info("attached", "settings", table.Values)
+		log.Info("attached", slog.GroupAttrs("settings", attributes(table.Values)...))
 		for _, warning := range result.Warnings {
 			log.Warn(inFileTerms.Replace(warning))
 		}
@@ -66,4 +68,11 @@ func (s *service) attach(t *tracked, table config.Interface) error {
 	}
 	t.held, t.applied, t.trouble = true, table.Values, ""
 	return nil
+}
+
+func attributes(values settings.Values) (all []slog.Attr) {
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		all = append(all, slog.String(key, values[key]))
+	}
+	return all
 }

@@ -50,7 +50,8 @@ func (s *Sample) since(last Sample) {
 	}
 	growth := func(now, before uint64) float64 { return float64(now - min(before, now)) }
 	packets, lost := growth(s.Packets, last.Packets), growth(s.Dropped, last.Dropped)+growth(s.Overflowed, last.Overflowed)
-	// The counters are of offered traffic, so take off the share that was dropped.
-	s.sent = units.RateOf(units.Bytes(growth(s.Bytes, last.Bytes)*max(1-lost/max(packets, 1), 0)), elapsed)
+	// The counters are of offered traffic, so take off the share that was dropped, and what still waits.
+	admitted := units.Bytes(growth(s.Bytes, last.Bytes) * max(1-lost/max(packets, 1), 0))
+	s.sent = units.RateOf(max(admitted-(s.BacklogBytes-last.BacklogBytes), 0), elapsed)
 	s.marks, s.drops = growth(s.Marked, last.Marked)/elapsed.Seconds(), lost/elapsed.Seconds()
 }

@@ -19,8 +19,8 @@ func TestRatesComeFromCounters(t *testing.T) {
 		return past.add(start.Add(seconds*time.Second), []manager.Status{status})[0]
 	}
 	at(0, manager.Status{Packets: 1000, Bytes: 1e6, Marked: 5})
-	// A quarter of 2 MB is dropped in 2 s.
-	if got := at(2, manager.Status{Packets: 3000, Bytes: 3e6, Marked: 25, Dropped: 400, Overflowed: 100}); got.sent != 6*units.Mbit || got.marks != 10 || got.drops != 250 {
+	// A quarter of 2 MB is dropped in 2 s, and another stays in the queue.
+	if got := at(2, manager.Status{Packets: 3000, Bytes: 3e6, Marked: 25, Dropped: 400, Overflowed: 100, BacklogBytes: 5e5}); got.sent != 4*units.Mbit || got.marks != 10 || got.drops != 250 {
 		t.Errorf("got %s", got.line())
 	}
 	if got := at(3, manager.Status{Packets: 10, Bytes: 1e4}); got.sent != 0 || got.marks != 0 || got.drops != 0 {
