@@ -59,6 +59,9 @@ func (f *fairness) survey(now time.Duration, table FlowTable, line units.Rate, o
 	if f.slots != nil && elapsed < surveyInterval {
 		return false
 	}
+	if f.slots == nil && o.arrivals == 0 && o.backlog == 0 {
+		return false // a link without traffic needs no copy of the table
+	}
 	f.surveyedAt = now
 	if f.slots == nil {
 		f.slots = make([]flowState, table.FlowSlots())

@@ -124,6 +124,7 @@ func (t *task) wakeAfter() units.Bytes {
 func (t *task) doze(now time.Duration) {
 	t.idle, t.due = true, after(now, heartbeat)
 	t.skip()
+	t.flows = fairness{} // its 60 kB count on a host with hundreds of idle links
 	t.quote.Expiry = t.due + lifetime/2
 	t.link.Publish(t.quote, now)
 	t.link.Doze(t.wakeAfter())

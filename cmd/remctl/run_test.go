@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -123,6 +124,21 @@ func TestServiceAdoptsAfterACrash(t *testing.T) {
 	}
 	if links := d.shell("ip -o link"); strings.Count(links, "remctl") != 1 {
 		t.Errorf("only wan should have an IFB:\n%s", links)
+	}
+}
+
+func TestServiceLetsGoOfDeletedInterfaces(t *testing.T) {
+	d := startDaemon(t, labtest.Namespace(t), "metrics = '"+metricsAddress+"'\n"+tableOf("wan", upLine, downLine))
+	heldByBPF := func() int {
+		return strings.Count(d.shell(fmt.Sprintf("ls -l /proc/%d/fd 2>&1 || true", d.Process.Pid)), "bpf-")
+	}
+	for range 3 {
+		d.shell(addVeth("wan"))
+		d.awaitServed(wanUp, wanDown)
+		d.scrape()
+		labtest.Eventually(t, "it holds programs and maps", func() bool { return heldByBPF() > 0 })
+		d.shell("ip link del wan")
+		labtest.Eventually(t, "it holds none", func() bool { return heldByBPF() == 0 })
 	}
 }
 

@@ -23,6 +23,11 @@ func (m *Manager) claimPath() string {
 // claim makes this process the one service of the network namespace, until release or death.
 func (m *Manager) claim() (release func() error, err error) {
 	file, err := tryLock(m.claimPath())
+	// A service that has just been killed keeps its lock until the kernel has closed its files.
+	for deadline := time.Now().Add(exitPatience); errors.Is(err, errBusy) && time.Now().Before(deadline); {
+		time.Sleep(lockRetry)
+		file, err = tryLock(m.claimPath())
+	}
 	if errors.Is(err, errBusy) {
 		return nil, errors.New("another `remctl run` serves this network namespace; change its configuration, or stop it first")
 	}

@@ -32,7 +32,20 @@ func OpenKeeper() (k *Keeper, err error) {
 	if k.Pricer, err = NewPricer(Service); err != nil {
 		return nil, errors.Join(err, k.release(), k.manager.Close())
 	}
+	k.manager.shelf = newShelf()
+	k.Pricer.manager.shelf = k.manager.shelf
 	return k, nil
+}
+
+// StatusAll is a Manager's, but cheaper. Any goroutine may call it.
+func (k *Keeper) StatusAll() ([]Status, error) {
+	m, err := Open()
+	if err != nil {
+		return nil, err
+	}
+	defer m.Close()
+	m.shelf = k.manager.shelf
+	return m.StatusAll()
 }
 
 // Close gives up the claim. The Pricer's Run must have returned.

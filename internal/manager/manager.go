@@ -22,6 +22,7 @@ type Manager struct {
 	namespace uint64          // inode
 	giveUp    <-chan struct{} // ends a wait for the lock
 	isService bool
+	shelf     *shelf
 
 	// beforeStep lets tests interrupt a change.
 	beforeStep func(description string) error

@@ -81,7 +81,7 @@ func (p *Pricer) lane(s *served, l *lane) (*pricedLane, error) {
 }
 
 func (p *Pricer) openLane(l *lane, id ebpf.ProgramID) (*pricedLane, error) {
-	datapath, err := loader.Open(id)
+	datapath, err := p.manager.shelf.open(id)
 	if errors.Is(err, loader.ErrLayout) {
 		return nil, nil
 	}
@@ -90,11 +90,11 @@ func (p *Pricer) openLane(l *lane, id ebpf.ProgramID) (*pricedLane, error) {
 	}
 	priced := &pricedLane{Datapath: datapath, program: id, token: p.owner.Token, direction: l.direction, ifindex: l.device.Index, sampler: p.sampler}
 	if !priced.isOwned() {
-		return nil, datapath.Close()
+		return nil, p.manager.shelf.close(id, datapath)
 	}
 	if err := errors.Join(priced.reload(), p.alarm.watch(datapath.Doorbell())); err != nil {
 		p.alarm.unwatch(datapath.Doorbell())
-		return nil, errors.Join(err, datapath.Close())
+		return nil, errors.Join(err, p.manager.shelf.close(id, datapath))
 	}
 	p.loop.Add(priced)
 	return priced, nil
@@ -111,7 +111,7 @@ func (p *Pricer) keep(s *served, kept []*pricedLane) {
 		}
 		p.loop.Remove(l)
 		p.alarm.unwatch(l.Doorbell())
-		_ = l.Close()
+		_ = p.manager.shelf.close(l.program, l.Datapath)
 	}
 	s.lanes = kept
 }

@@ -17,6 +17,7 @@ type attachment struct {
 	link            tcctl.Link
 	egress, ingress lane
 	ingressFilters  tcctl.Filters // among them the redirect to the IFB
+	shelf           *shelf
 }
 
 // lane is one direction: a device whose outgoing packets pass a datapath. For ingress it is the IFB.
@@ -53,7 +54,7 @@ func (m *Manager) survey(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs) (_ *attac
 			return nil, err
 		}
 	}
-	a := &attachment{link: link, egress: lane{direction: settings.Egress, device: link}, ingress: lane{direction: settings.Ingress}}
+	a := &attachment{shelf: m.shelf, link: link, egress: lane{direction: settings.Egress, device: link}, ingress: lane{direction: settings.Ingress}}
 	ifb, err := m.conn.LinkByName(tcctl.IFBName(link.Index))
 	if err != nil && !errors.Is(err, tcctl.ErrNoLink) {
 		return nil, err
@@ -96,7 +97,7 @@ func (m *Manager) openOnce(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs) (*attac
 		if !found {
 			continue
 		}
-		if l.datapath, err = loader.Open(id); err != nil {
+		if l.datapath, err = m.shelf.open(id); err != nil {
 			a.close()
 			if errors.Is(err, loader.ErrLayout) {
 				err = fmt.Errorf("%w; use that release, or run `remctl detach %s` and attach again", err, Argument(link.Name))
@@ -110,7 +111,8 @@ func (m *Manager) openOnce(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs) (*attac
 func (a *attachment) close() {
 	for _, l := range a.lanes() {
 		if l.datapath != nil {
-			_ = l.datapath.Close()
+			id, _ := l.programID()
+			_ = a.shelf.close(id, l.datapath)
 			l.datapath = nil
 		}
 	}

@@ -58,12 +58,3 @@ func labelValue(name string) string {
 	}
 	return label.String()
 }
-
-func readKernel() ([]manager.Status, error) {
-	m, err := manager.Open()
-	if err != nil {
-		return nil, err
-	}
-	defer m.Close()
-	return m.StatusAll()
-}

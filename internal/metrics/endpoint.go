@@ -40,10 +40,8 @@ type Endpoint struct {
 	repairs              prometheus.Counter
 }
 
-// NewEndpoint returns an endpoint for the process's network namespace. It is off until Listen.
-func NewEndpoint(log *slog.Logger) *Endpoint { return newEndpoint(log, readKernel) }
-
-func newEndpoint(log *slog.Logger, read func() ([]manager.Status, error)) *Endpoint {
+// NewEndpoint returns an endpoint that calls read at each scrape. It is off until Listen.
+func NewEndpoint(log *slog.Logger, read func() ([]manager.Status, error)) *Endpoint {
 	e := &Endpoint{
 		log:         log,
 		configValid: prometheus.NewGauge(prometheus.GaugeOpts{Name: "remctl_config_valid", Help: "0 if the last reload found the file invalid, else 1."}),

@@ -23,7 +23,7 @@ import (
 
 // partlyReadable has one interface, and another that cannot be read.
 func partlyReadable() *Endpoint {
-	return newEndpoint(slog.New(slog.DiscardHandler), func() ([]manager.Status, error) {
+	return NewEndpoint(slog.New(slog.DiscardHandler), func() ([]manager.Status, error) {
 		return []manager.Status{{Interface: "wan", Direction: settings.Ingress, State: manager.Stale, Price: 12.5, DelayMS: 4, Rate: 8 * units.Mbit, Marked: 7}},
 			errors.New("lan: unreadable")
 	})

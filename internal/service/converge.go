@@ -13,9 +13,6 @@ import (
 
 // converge attaches, changes or repairs a configured interface. One that is whole and unchanged is only read.
 func (s *service) converge(t *tracked, table config.Interface) (err error) {
-	if t.held {
-		s.keeper.Pricer.Serve(t.link.Index) // it mends what loses packets, whatever the backoff
-	}
 	if !t.link.Up && !table.Values.Shapes(settings.Egress) {
 		t.trouble = ""
 		return nil // whether it has a queue shows only once it is up

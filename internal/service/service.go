@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -14,8 +15,11 @@ import (
 	"github.com/remctl/remctl/internal/metrics"
 )
 
-// sweepInterval bounds how long a change that causes no event goes unnoticed.
-const sweepInterval = time.Minute
+// A change that causes no event is found within a minute, by sweeps that each take a part of the interfaces.
+const (
+	sweepParts    = 4
+	sweepInterval = time.Minute / sweepParts
+)
 
 // settleTime lets the events of one change arrive together.
 const settleTime = 20 * time.Millisecond
@@ -38,7 +42,7 @@ func Run(ctx context.Context, path string, initial config.Config, reload <-chan 
 		return err
 	}
 	defer keeper.Close()
-	s := &service{path: path, config: initial, log: log, keeper: keeper, endpoint: metrics.NewEndpoint(log), tracked: map[int]*tracked{}}
+	s := &service{path: path, config: initial, log: log, keeper: keeper, endpoint: metrics.NewEndpoint(log, keeper.StatusAll), tracked: map[int]*tracked{}}
 	defer s.endpoint.Close()
 	// Events come first, so that none falls between them and the first look.
 	if s.changes, err = followChanges(log); err != nil {
@@ -77,23 +81,27 @@ func (s *service) adopt() error {
 func (s *service) follow(ctx context.Context, reload <-chan os.Signal) {
 	sweep := time.NewTicker(sweepInterval)
 	defer sweep.Stop()
-	for {
+	for part := 0; ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-reload:
 			s.reload(ctx)
 		case <-sweep.C:
-			s.apply(ctx)
+			if part = (part + 1) % sweepParts; part == 0 {
+				s.listen()
+			}
+			s.visitEach(ctx, slices.DeleteFunc(s.survey(), func(ifindex int) bool { return s.tracked[ifindex] != nil && ifindex%sweepParts != part }))
 		case <-s.nextRetry():
 			s.visitEach(ctx, s.dueRetries())
 		case <-s.changes.pending:
 			time.Sleep(settleTime)
-			if indexes, lost := s.changes.take(); lost {
-				s.visitAll(ctx)
-			} else {
-				s.visitEach(ctx, indexes)
+			indexes, lost := s.changes.take()
+			if lost {
+				indexes = s.survey()
 			}
+			s.wakePricer(indexes)
+			s.visitEach(ctx, indexes)
 		}
 	}
 }
@@ -117,11 +125,15 @@ func (s *service) reload(ctx context.Context) {
 
 // apply brings everything in line with the configuration.
 func (s *service) apply(ctx context.Context) {
-	// Shaping matters more than its metrics, so a port that is taken is not fatal.
+	s.listen()
+	s.visitEach(ctx, s.survey())
+}
+
+// listen goes on without metrics if the port is taken: shaping matters more.
+func (s *service) listen() {
 	if err := s.endpoint.Listen(s.config.Metrics); err != nil {
 		s.log.Error("no metrics; trying again in a minute", "error", err)
 	}
-	s.visitAll(ctx)
 }
 
 // announce tells the log and systemd that the configuration is in force.

@@ -28,7 +28,8 @@ type tracked struct {
 
 func (s *service) logFor(link tcctl.Link) *slog.Logger { return s.log.With("interface", link.Name) }
 
-func (s *service) visitAll(ctx context.Context) {
+// survey removes orphans, and returns every interface that is tracked or configured.
+func (s *service) survey() []int {
 	links, err := s.keeper.Links()
 	if err == nil {
 		err = s.keeper.RemoveOrphans()
@@ -42,7 +43,16 @@ func (s *service) visitAll(ctx context.Context) {
 			indexes = append(indexes, link.Index)
 		}
 	}
-	s.visitEach(ctx, indexes)
+	return indexes
+}
+
+// wakePricer has the pricer look too: it mends what loses packets, whatever the backoff.
+func (s *service) wakePricer(indexes []int) {
+	for _, ifindex := range indexes {
+		if s.tracked[ifindex] != nil {
+			s.keeper.Pricer.Serve(ifindex)
+		}
+	}
 }
 
 // visitEach looks at the kernel afresh for each interface: events say only where to look.
@@ -62,7 +72,6 @@ func (s *service) visitEach(ctx context.Context, indexes []int) {
 		case t == nil:
 		case errors.Is(err, tcctl.ErrNoLink):
 			s.logFor(t.link).Info("gone")
-			s.keeper.Pricer.Serve(ifindex)
 			delete(s.tracked, ifindex)
 			vanished = true
 		default:
