@@ -40,6 +40,7 @@ func (n *Namespace) OpenTun(name string) (fd int, err error) {
 type delayLine struct {
 	from, to int
 	delay    time.Duration
+	stalls   *Stalls
 	held     []heldPacket
 	buffer   [2048]byte
 }
@@ -49,21 +50,24 @@ type heldPacket struct {
 	data []byte
 }
 
-func newDelayLine(from, to *Namespace, name string, delay time.Duration) (_ *worker, err error) {
-	line := &delayLine{delay: delay}
+func newDelayLine(from, to *Namespace, name string, delay time.Duration, stalls *Stalls) (_ *worker, err error) {
+	line := &delayLine{delay: delay, stalls: stalls}
 	if line.from, err = from.OpenTun(name); err != nil {
 		return nil, err
 	}
 	if line.to, err = to.OpenTun(name); err != nil {
 		return nil, errors.Join(err, unix.Close(line.from))
 	}
-	return startWorker(line.step, func() { _ = errors.Join(unix.Close(line.from), unix.Close(line.to)) }, true), nil
+	// A real-time thread can spin in Go's runtime, for up to a second, on a thread that it keeps off its CPU.
+	punctual := stalls == nil
+	return startWorker(line.step, func() { _ = errors.Join(unix.Close(line.from), unix.Close(line.to)) }, punctual), nil
 }
 
 func (l *delayLine) step() {
 	// One packet each way per turn, so that neither direction delays the other.
 	size, err := unix.Read(l.from, l.buffer[:])
 	now := time.Now()
+	l.stalls.absorb(l.held, now)
 	if err == nil {
 		l.held = append(l.held, heldPacket{due: now.Add(l.delay), data: append([]byte(nil), l.buffer[:size]...)})
 	}

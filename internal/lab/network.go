@@ -25,6 +25,7 @@ type Config struct {
 	RTTs    []time.Duration // the paths' round-trip times; none for one path without delay
 	Offload bool            // let TCP send packets of up to 64 KiB
 	Queues  int             // transmit queues of each device; 1 by default
+	Stalls  *Stalls         // if set, the paths stand still while the machine does
 }
 
 // Network is a chain of namespaces: a sender, routers and a receiver. The sender
@@ -99,7 +100,7 @@ func (n *Network) build(config Config) error {
 		}
 	}
 	for path, rtt := range n.RTTs {
-		if err := n.addPath(path, rtt); err != nil {
+		if err := n.addPath(path, rtt, config.Stalls); err != nil {
 			return err
 		}
 	}
@@ -167,10 +168,10 @@ func (n *Network) connect(node int, config Config) error {
 	return nil
 }
 
-func (n *Network) addPath(path int, rtt time.Duration) error {
+func (n *Network) addPath(path int, rtt time.Duration, stalls *Stalls) error {
 	name := fmt.Sprintf("delay%d", path)
 	if rtt > 0 {
-		line, err := newDelayLine(n.Router(), n.Sender(), name, rtt)
+		line, err := newDelayLine(n.Router(), n.Sender(), name, rtt, stalls)
 		if err != nil {
 			return err
 		}
