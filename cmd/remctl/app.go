@@ -54,6 +54,7 @@ func commands() []*cli.Command {
 		stabilityCommand(),
 		completeCommand(),
 		manualCommand(),
+		tcpCommand(),
 		pricerCommand(),
 	}
 }

@@ -1,0 +1,54 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/remctl/remctl/internal/manager"
+	"github.com/remctl/remctl/internal/remreno"
+)
+
+const tcpExamples = `Examples:
+  remctl tcp load
+  iperf3 --client HOST --congestion rem_reno
+  remctl tcp unload`
+
+func tcpCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "tcp",
+		Usage: "offer or withdraw rem_reno, the paper's TCP for lossy links",
+		Description: `rem_reno halves its window on an ECN mark or a timeout, and only retransmits on
+duplicate ACKs. It is safe only where the bottleneck marks. It never becomes the
+default by itself, and is plain Reno on a connection without ECN.
+
+` + tcpExamples,
+		Subcommands: []*cli.Command{
+			{Name: "load", Usage: "let all of this machine's sockets choose rem_reno, until unload or a reboot",
+				Description: tcpExamples, Action: tcpAction(remreno.Load, "loaded; use it only where the bottleneck marks", "already loaded")},
+			{Name: "unload", Usage: "withdraw rem_reno; connections that use it keep it until they close",
+				Description: tcpExamples, Action: tcpAction(remreno.Unload, "unloaded", "not loaded")},
+		},
+	}
+}
+
+func tcpAction(change func() (bool, error), ifChanged, otherwise string) cli.ActionFunc {
+	return func(c *cli.Context) error {
+		if err := wantArguments(c, 0, 0); err != nil {
+			return err
+		}
+		changed, err := false, manager.CheckPrivilege()
+		if err == nil {
+			changed, err = change()
+		}
+		if err != nil {
+			return fmt.Errorf("%s %s: %w", c.Command.Name, remreno.Name, err)
+		}
+		outcome := otherwise
+		if changed {
+			outcome = ifChanged
+		}
+		fmt.Fprintf(c.App.Writer, "%s: %s\n", remreno.Name, outcome)
+		return nil
+	}
+}
