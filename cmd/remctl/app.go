@@ -55,6 +55,7 @@ func commands() []*cli.Command {
 		completeCommand(),
 		manualCommand(),
 		tcpCommand(),
+		experimentCommand(),
 		pricerCommand(),
 	}
 }
