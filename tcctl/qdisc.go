@@ -58,7 +58,7 @@ type Qdiscs struct {
 
 // Qdiscs returns the qdiscs of every interface, by index.
 func (c *Conn) Qdiscs() (map[int]Qdiscs, error) {
-	replies, err := c.execute(unix.RTM_GETQDISC, netlink.Dump, appendTcmsg(nil, tc.Msg{}), nil)
+	replies, err := c.dumpQdiscs()
 	if err != nil {
 		return nil, fmt.Errorf("list the qdiscs: %w", err)
 	}

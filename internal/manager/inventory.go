@@ -1,6 +1,10 @@
 package manager
 
-import "github.com/remctl/remctl/tcctl"
+import (
+	"errors"
+
+	"github.com/remctl/remctl/tcctl"
+)
 
 // managed returns the interfaces that may have something of remctl's, and the IFB devices whose interface is gone.
 func (m *Manager) managed() (links, orphans []tcctl.Link, qdiscs map[int]tcctl.Qdiscs, err error) {
@@ -25,8 +29,11 @@ func (m *Manager) managed() (links, orphans []tcctl.Link, qdiscs map[int]tcctl.Q
 		}
 		delete(ifbs, link.Index)
 	}
-	for _, orphan := range ifbs {
-		orphans = append(orphans, orphan)
+	for owner, ifb := range ifbs {
+		// A dump can miss an interface, and deleting the IFB of a live one would cut it off.
+		if _, err := m.conn.LinkByIndex(owner); errors.Is(err, tcctl.ErrNoLink) {
+			orphans = append(orphans, ifb)
+		}
 	}
 	return links, orphans, qdiscs, nil
 }
