@@ -11,17 +11,18 @@ const (
 	derivedPeriod = 10 * time.Millisecond
 
 	// The gains follow the average of s over about one of TCP's sawteeth.
-	levelWindow = 3 * time.Second
+	levelWindow = 5 * time.Second
 
 	// An empty queue cannot show by how much the price is too high, but the unused capacity can.
-	slackWindow = 100 * time.Millisecond
-	slackNormal = 0.25 // what CUBIC leaves unused after a mark
-	slackDecay  = 12.0 // of s, per second and unit of slack beyond that
+	slackWindow = 80 * time.Millisecond
+	slackNormal = 0.04
+	rootDecay   = 5.5 // per second and unit of slack beyond the normal
+	levelDecay  = 3.0
 
 	maxRoot = 1.5 // m = 0.89; a higher price only takes longer to come down
 	// Below zero the price is zero. This much room lets a lone flow that has left
 	// the link idle build a queue past the target before its next mark.
-	minRoot = -0.01
+	minRoot = -0.014
 
 	referenceRate = 10 * units.Mbit
 )
@@ -30,8 +31,8 @@ const (
 // excess delay per second. A low level means large windows, where one mark too many costs much.
 func gains(level float64, rate units.Rate) (proportional, integral float64) {
 	// The same s marks more packets a second on a faster link.
-	least := 2 * math.Sqrt(math.Sqrt(float64(referenceRate/max(rate, slowestDrain))))
-	return min(max(400*level, least), 5), min(max(35*math.Sqrt(level), least), 18)
+	least := 2.5 * math.Sqrt(math.Sqrt(float64(referenceRate/max(rate, slowestDrain))))
+	return min(max(330*level, least), 5), min(max(42*math.Sqrt(level), least), 18)
 }
 
 // derivedREM is eq. 3 with the backlog in seconds and γ growing with √p, which
@@ -55,24 +56,28 @@ func (r *derivedREM) update(o observation) signal {
 	r.root += proportional*(o.delay-o.previousDelay).Seconds() + integral*dt*(o.delay-o.targetDelay).Seconds()
 
 	r.slack += (slack(o) - r.slack) * min(dt/slackWindow.Seconds(), 1)
-	r.root += max(r.root, 0) * math.Expm1(-slackDecay*dt*max(r.slack-slackNormal, 0))
+	unused := max(r.slack-slackNormal, 0)
+	r.root += max(r.root, 0) * math.Expm1(-rootDecay*dt*unused)
 	r.root = min(max(r.root, minRoot), maxRoot)
 
-	s := max(r.root, 0)
+	// A queue that fits in the time that the link has just spent idle is a burst, not congestion.
+	s := max(r.root-proportional*unused*slackWindow.Seconds(), 0)
 	r.level += (s - r.level) * min(dt/levelWindow.Seconds(), 1)
+	r.level *= math.Exp(-levelDecay * dt * unused)
 	return atPrice(s*s/math.Log(r.phi), r.phi)
 }
 
-// slack is eq. 2's (c − x)/c, for a period that ends with no queue.
+// slack returns the fraction of the period's capacity that went unused: eq. 2's (c − x)/c.
 func slack(o observation) float64 {
 	capacity := float64(o.rate) / 8 * o.elapsed.Seconds()
 	switch {
-	case o.backlog > 0:
+	case o.backlog > 0 && o.previous > 0:
 		return 0
 	case capacity <= 0:
 		return 1
 	}
-	return max(1-float64(o.arrivals)*float64(o.packetSize)/capacity, -1)
+	sent := max(o.arrivals-o.overflows-o.backlog+o.previous, 0)
+	return max(1-float64(sent)*float64(o.packetSize)/capacity, -1)
 }
 
 // DerivedStep returns the γ and α of eq. 3 that the derived step amounts to near an

@@ -109,8 +109,30 @@ func TestLoopDozesOnAnIdleLinkAndWakesWithTraffic(t *testing.T) {
 		t.Fatalf("idle link: %d samples, probability %g", r.samples, r.quote.Probability)
 	}
 	r.hold(10*units.Mbit, 50*ms)
-	if r.run(30 * ms); r.quote.Probability == 0 {
-		t.Error("no price 30 ms after traffic resumed")
+	if r.run(derivedPeriod); r.samples == 0 {
+		t.Error("no sample within a period of traffic resuming")
+	}
+	if r.run(slackWindow); r.quote.Probability == 0 {
+		t.Error("no price for a queue that has outlasted the idle time before it")
+	}
+}
+
+func TestBurstsOnAHalfIdleLinkAreNotPriced(t *testing.T) {
+	const rate = 100 * units.Mbit
+	r := newRig(defaults(rate))
+	r.tick = func() {
+		if r.now%(40*ms) == 0 {
+			r.queue.Backlog = 160 * fullFrame // 20 ms
+		}
+		sent := min(r.queue.Backlog, 8*fullFrame)
+		r.queue.Backlog, r.queue.Sent = r.queue.Backlog-sent, r.queue.Sent+sent
+		r.queue.Length, r.queue.SentPackets = units.Packets(r.queue.Backlog/fullFrame), uint32(r.queue.Sent/fullFrame)
+	}
+	r.run(time.Second)
+	for range 200 {
+		if r.run(derivedPeriod); r.quote.Probability > 0 {
+			t.Fatalf("probability %g at a backlog of %v", r.quote.Probability, r.queue.Backlog)
+		}
 	}
 }
 
