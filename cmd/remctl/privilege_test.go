@@ -62,3 +62,10 @@ func TestUnprivilegedUserCanNeitherChangeNorBlock(t *testing.T) {
 	}
 	under(asNobody+" --inh-caps +net_admin,+sys_admin --ambient-caps +net_admin,+sys_admin", "detach wan").expect(t, exitFailure, "run it as root")
 }
+
+func TestShiftedClockIsRefused(t *testing.T) {
+	namespace := wanNamespace(t)
+	bare := labtest.Snapshot(t, namespace)
+	remctlUnder(t, namespace)("unshare --time --monotonic 1000 --fork", "attach wan --rate 1mbit").expect(t, exitFailure, "time namespace")
+	labtest.ExpectSnapshot(t, namespace, bare, 0)
+}

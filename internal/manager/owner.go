@@ -30,6 +30,9 @@ func newToken() uint64 { return rand.Uint64() | 1 }
 
 // newOwner describes a running process.
 func newOwner(kind Kind, pid int, token uint64) (loader.Owner, error) {
+	if err := checkClock(); err != nil {
+		return loader.Owner{}, err
+	}
 	_, started, err := readProcess(uint32(pid))
 	if err != nil {
 		return loader.Owner{}, err
