@@ -204,3 +204,14 @@ func TestLoopDoesNotAllocate(t *testing.T) {
 		t.Errorf("%g allocations a second", allocations)
 	}
 }
+
+func TestAnIdleLinkKeepsNoFlowTable(t *testing.T) {
+	r := newRig(defaults(10 * units.Mbit))
+	r.config.Fair = true
+	for _, rate := range []units.Rate{0, 10 * units.Mbit, 0} {
+		r.hold(rate, ms)
+		if r.run(time.Second); (r.loop.tasks[0].flows.slots != nil) != (rate > 0) {
+			t.Errorf("at %v it keeps %d slots", rate, len(r.loop.tasks[0].flows.slots))
+		}
+	}
+}
