@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"net"
@@ -130,7 +131,7 @@ func (d *daemon) awaitServed(lanes ...string) {
 
 // fetchIn gets a page from a server inside the namespace.
 func fetchIn(namespace *lab.Namespace, url string) (string, error) {
-	transport := &http.Transport{DisableKeepAlives: true, Dial: func(network, address string) (conn net.Conn, err error) {
+	transport := &http.Transport{DisableKeepAlives: true, DialContext: func(_ context.Context, network, address string) (conn net.Conn, err error) {
 		err = namespace.Do(func() error { conn, err = net.Dial(network, address); return err })
 		return conn, err
 	}}

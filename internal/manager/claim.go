@@ -93,7 +93,7 @@ func (m *Manager) refuseServed(link tcctl.Link) error {
 	}
 	a, err := m.open(link, noQdiscs)
 	if err != nil {
-		return nil //nolint:nilerr // the command meets the same error, and knows whether it matters
+		return nil // the command meets the same error, and knows whether it matters
 	}
 	defer a.close()
 	if datapath := a.primary(); datapath != nil && ownedByService(datapath) && isPriced(datapath) {

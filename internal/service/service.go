@@ -62,7 +62,9 @@ func Run(ctx context.Context, path string, initial config.Config, reload <-chan 
 		return err
 	}
 	s.apply(ctx)
-	s.announce("started")
+	if ctx.Err() == nil {
+		s.announce("started")
+	}
 	s.follow(ctx, reload)
 	notify(stopping)
 	return s.detachAll()

@@ -59,16 +59,18 @@ func (s *service) wakePricer(indexes []int) {
 func (s *service) visitEach(ctx context.Context, indexes []int) {
 	s.keeper.Forget()
 	defer s.keeper.Forget()
-	var links []tcctl.Link
 	vanished := false
 	for _, ifindex := range slices.Compact(slices.Sorted(slices.Values(indexes))) {
+		if ctx.Err() != nil {
+			return
+		}
 		link, err := s.keeper.Link(ifindex)
 		owner, isIFB := link.IFBOwner()
 		switch t := s.tracked[ifindex]; {
 		case err == nil && isIFB:
 			s.changes.add(owner)
 		case err == nil:
-			links = append(links, link)
+			s.visit(link)
 		case t == nil:
 		case errors.Is(err, tcctl.ErrNoLink):
 			s.logFor(t.link).Info("gone")
@@ -76,11 +78,6 @@ func (s *service) visitEach(ctx context.Context, indexes []int) {
 			vanished = true
 		default:
 			s.fail(t, err)
-		}
-	}
-	for _, link := range links {
-		if ctx.Err() == nil {
-			s.visit(link)
 		}
 	}
 	if vanished {
