@@ -112,11 +112,11 @@ func newNode() (*Namespace, error) {
 	if err != nil {
 		return nil, err
 	}
-	const buffers = "4096 131072 134217728" // windows for 1 Gbit/s at 200 ms
+	// Windows for 1 Gbit/s at 200 ms, and from the start enough that a goroutine may wake late.
+	const buffers = "4096 1048576 134217728"
 	parameters := [][2]string{
 		{"ipv4/ip_forward", "1"}, {"ipv4/conf/all/rp_filter", "0"}, {"ipv4/conf/default/rp_filter", "0"},
 		{"ipv4/tcp_no_metrics_save", "1"}, {"ipv4/tcp_rmem", buffers}, {"ipv4/tcp_wmem", buffers},
-		{"ipv4/tcp_notsent_lowat", "131072"},
 	}
 	if hasIPv6() {
 		parameters = append(parameters, [2]string{"ipv6/conf/all/forwarding", "1"}, [2]string{"ipv6/conf/default/accept_dad", "0"})

@@ -84,6 +84,8 @@ func (e *endpoint) accept() {
 		e.running.Go(func() {
 			defer e.own(conn)()
 			raw, _ := conn.SyscallConn()
+			// Below this mark the kernel acknowledges without waiting for us to read, and does not wake us.
+			_ = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVLOWAT, 2*len(payload)) })
 			_ = raw.Read(func(fd uintptr) bool {
 				for {
 					if size, _, err := unix.Recvfrom(int(fd), payload[:], unix.MSG_TRUNC); size <= 0 {
