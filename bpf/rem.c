@@ -13,7 +13,7 @@
 /* Carried in tc_index from the datapath to the classifier under HTB. */
 #define LIGHT_INDEX 0x7265
 #define LIGHT_CLASS 0x72650010
-/* The link's clock only follows HTB's queue, so allow for it being early. */
+/* The link's clock only follows HTB's queue, and does not see the packet being sent, so allow for it being early. */
 #define HTB_MARGIN_NS (2 * MS)
 
 static __always_inline struct rem_link *this_link(void)
@@ -74,7 +74,7 @@ static __always_inline void schedule(struct __sk_buff *skb, struct rem_link *lin
 		light = light && gone <= now;
 		skb->tc_index = light ? LIGHT_INDEX : 0;
 		if (!light)
-			gone = now + delay + delay / 4 + HTB_MARGIN_NS;
+			gone = now + delay + delay / 4 + HTB_MARGIN_NS + time_of(ETH_FRAME_LEN, link->config.cost);
 		break;
 	}
 	default:
