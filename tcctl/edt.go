@@ -2,6 +2,7 @@ package tcctl
 
 import (
 	"errors"
+	"time"
 
 	tc "github.com/florianl/go-tc"
 	"github.com/mdlayher/netlink"
@@ -11,11 +12,21 @@ import (
 )
 
 const (
-	smallestFrame units.Bytes = 40
+	smallestFrame units.Bytes = 28 // an empty datagram on a device without link headers
+	// For light packets, and the segments of the packet that reaches the limit.
+	spareSlots = 2000
 	// Above any limit, plus one offloaded packet at the slowest rate.
 	horizonMicroseconds = 30_000_000
 	// A forwarded light flow waits behind any bulk flow that shares its bucket.
 	forwardedBuckets = 1 << 16
+)
+
+const (
+	// The spreader catches up after a late timer by its bucket, and by being a little faster than the link's clock.
+	spreadSpeed = 1.03
+	spreadBurst = 25 * time.Millisecond
+	// Far above any rate that needs it, since a change of rate across this one replaces the queue.
+	fastestSpread = units.Gbit
 )
 
 // HasFQ reports whether the kernel has the fq qdisc. It changes nothing: the
@@ -32,17 +43,8 @@ func (c *Conn) HasFQ(ifindex int) (bool, error) {
 // ShapeEDT installs or updates the qdiscs that release packets at their departure
 // times: fq, on each queue of a multi-queue device. root is the present root qdisc.
 func (c *Conn) ShapeEDT(link Link, root Qdisc, shape Shape) error {
-	// The datapath enforces the limit. fq's own bounds must not bite first.
-	limit := uint32(shape.Limit/smallestFrame) + 1000
-	fq := tc.Attribute{Kind: "fq", Fq: &tc.Fq{
-		PLimit: &limit, FlowPLimit: &limit,
-		Horizon:    new(uint32(horizonMicroseconds)),
-		OrphanMask: new(uint32(forwardedBuckets - 1)),
-		// Otherwise local TCP leaves its pacing to fq, and paced packets would count as backlog.
-		RateEnable: new(uint32(0)),
-	}}
 	if link.TxQueues <= 1 {
-		return plain(c.tc.Qdisc().Replace(object(link.Index, tc.HandleRoot, edtHandle, fq)))
+		return c.setReleaser(link, shape, tc.HandleRoot, edtHandle, spreaderHandle)
 	}
 	if root.Handle != edtHandle {
 		header := appendTcmsg(nil, tc.Msg{Ifindex: uint32(link.Index), Parent: tc.HandleRoot, Handle: edtHandle})
@@ -52,9 +54,33 @@ func (c *Conn) ShapeEDT(link Link, root Qdisc, shape Shape) error {
 		}
 	}
 	for queue := range uint32(link.TxQueues) {
-		if err := c.tc.Qdisc().Replace(object(link.Index, edtHandle|(queue+1), 0, fq)); err != nil {
-			return plain(err)
+		if err := c.setReleaser(link, shape, edtHandle|(queue+1), 0, queueSpreaderHandles+queue<<16); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// setReleaser puts fq below parent. An offloaded packet has one departure time for all its
+// segments, so on a slow link a TBF between the two splits it and spreads them out.
+func (c *Conn) setReleaser(link Link, shape Shape, parent, fqHandle, tbfHandle uint32) error {
+	if shape.Rate <= fastestSpread {
+		spreader := tbf{
+			rate: shape.Rate * spreadSpeed, framing: shape.Framing,
+			burst: max(2*shape.largestFrame(), shape.Rate.Bytes(spreadBurst)), limit: uint32(shape.Limit),
+		}
+		if err := c.replaceTBF(link, parent, tbfHandle, spreader); err != nil {
+			return err
+		}
+		parent, fqHandle = tbfHandle|1, 0
+	}
+	// The datapath enforces the limit. fq's own bounds must not bite first.
+	limit := uint32(shape.Limit/smallestFrame) + spareSlots
+	return plain(c.tc.Qdisc().Replace(object(link.Index, parent, fqHandle, tc.Attribute{Kind: "fq", Fq: &tc.Fq{
+		PLimit: &limit, FlowPLimit: &limit,
+		Horizon:    new(uint32(horizonMicroseconds)),
+		OrphanMask: new(uint32(forwardedBuckets - 1)),
+		// Otherwise local TCP leaves its pacing to fq, and paced packets would count as backlog.
+		RateEnable: new(uint32(0)),
+	}})))
 }

@@ -1,14 +1,10 @@
 package tcctl
 
 import (
-	"encoding/binary"
 	"errors"
-	"math"
 	"time"
 
 	tc "github.com/florianl/go-tc"
-	"github.com/mdlayher/netlink"
-	"golang.org/x/sys/unix"
 
 	"github.com/remctl/remctl/internal/units"
 )
@@ -28,11 +24,6 @@ const (
 	htbBurst = 2 * time.Millisecond
 	// An offloaded packet that would hold the link for longer is split.
 	longestBurst = time.Millisecond
-	// TBF drops a packet that it cannot split, so leave room for tags and a peer's larger MTU.
-	frameSlack units.Bytes = 1024
-
-	linkLayerEthernet = 1
-	linkLayerATM      = 2
 )
 
 // ShapeHTB installs or updates the shaper for kernels without fq. classifierFD is
@@ -62,7 +53,7 @@ func (c *Conn) ShapeHTB(link Link, root Qdisc, shape Shape, classifierFD int) er
 		bulk = object(link.Index, splitterHandle|1, packetFIFOHandle, tc.Attribute{Kind: "pfifo", Pfifo: &tc.FifoOpt{Limit: limit}})
 	}
 	if err := c.setSplitter(link, shape, limit); err != nil {
-		return explainMissing(err, "tbf qdisc (CONFIG_NET_SCH_TBF)")
+		return err
 	}
 	classifier := &tc.Bpf{FD: new(uint32(classifierFD)), Name: new(filterName)}
 	return errors.Join(
@@ -74,50 +65,21 @@ func (c *Conn) ShapeHTB(link Link, root Qdisc, shape Shape, classifierFD int) er
 
 // htbClass is guaranteed a share of the rate, and may borrow the rest.
 func htbClass(link Link, shape Shape, parent, id uint32, share units.Rate, priority uint32) *tc.Object {
-	spec := func(share units.Rate) (tc.RateSpec, *uint64) {
-		bytesPerSecond := uint64(shape.Framing.PayloadRate(shape.Rate) * share / 8)
-		spec := tc.RateSpec{
-			Linklayer: linkLayerEthernet, Rate: uint32(min(bytesPerSecond, math.MaxUint32)),
-			Overhead: uint16(shape.Framing.Overhead), Mpu: uint16(shape.Framing.MPU),
-		}
-		if shape.Framing.LinkLayer == units.ATM {
-			spec.Linklayer = linkLayerATM
-		}
-		return spec, &bytesPerSecond
-	}
 	burst := htbBurst
 	if id == lightClass { // as much as the datapath lets light flows send at once
 		burst = max(50*time.Millisecond, shape.Rate.Time(16*shape.Frame))
 	}
 	options := &tc.Htb{Parms: &tc.HtbOpt{Buffer: uint32(burst / tick), Cbuffer: uint32(burst / tick), Quantum: uint32(shape.Frame), Prio: priority}}
-	options.Parms.Rate, options.Rate64 = spec(share)
-	options.Parms.Ceil, options.Ceil64 = spec(1)
+	options.Parms.Rate, options.Rate64 = rateSpec(shape.Rate*share, shape.Framing)
+	options.Parms.Ceil, options.Ceil64 = rateSpec(shape.Rate, shape.Framing)
 	return object(link.Index, parent, id, tc.Attribute{Kind: "htb", Htb: options})
 }
 
-// setSplitter bypasses go-tc, whose TBF has no 64-bit rate. The rate is so high that it never holds a packet.
+// setSplitter installs a TBF whose rate is so high that it never holds a packet.
 func (c *Conn) setSplitter(link Link, shape Shape, limit uint32) error {
-	largest := shape.Frame + frameSlack
-	if shape.Framing.IsPlain() { // otherwise always split: HTB would charge the overhead once for all segments
-		largest = max(largest, shape.Rate.Bytes(longestBurst))
+	splitter := tbf{rate: 1 << 59, burst: shape.largestFrame(), limit: limit}
+	if shape.Framing.IsPlain() { // otherwise split all that it can: HTB would charge the overhead once for all segments
+		splitter.burst = max(splitter.burst, shape.Rate.Bytes(longestBurst))
 	}
-	parms, err := binary.Append(nil, native, tc.TbfQopt{
-		Rate:     tc.RateSpec{Linklayer: linkLayerEthernet, Rate: math.MaxUint32},
-		PeakRate: tc.RateSpec{Linklayer: linkLayerEthernet},
-		Limit:    limit,
-	})
-	if err != nil {
-		return err
-	}
-	header := appendTcmsg(nil, tc.Msg{Ifindex: uint32(link.Index), Parent: bulkClass, Handle: splitterHandle})
-	_, err = c.execute(unix.RTM_NEWQDISC, netlink.Acknowledge|netlink.Create|netlink.Replace, header, func(encoder *netlink.AttributeEncoder) {
-		encoder.String(tcaKind, "tbf")
-		encoder.Nested(tcaOptions, func(options *netlink.AttributeEncoder) error {
-			options.Bytes(tcaTBFParms, parms)
-			options.Uint64(tcaTBFRate64, 1<<56)
-			options.Uint32(tcaTBFBurst, uint32(largest))
-			return nil
-		})
-	})
-	return err
+	return c.replaceTBF(link, bulkClass, splitterHandle, splitter)
 }

@@ -3,7 +3,6 @@ package tcctl
 import (
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/mdlayher/netlink"
@@ -94,44 +93,4 @@ func (c *Conn) LinkByName(name string) (Link, error) {
 		return Link{}, ErrNoLink
 	}
 	return c.getLink(0, name)
-}
-
-const ifbPrefix = "remctl"
-
-// IFBName names the IFB device that carries an interface's incoming traffic.
-// It is made from the index, which fits any name and survives a rename.
-func IFBName(owner int) string { return fmt.Sprintf("%s%x", ifbPrefix, owner) }
-
-// IFBOwner returns the index of the interface that this device is the IFB of, if it is one of ours.
-func (l Link) IFBOwner() (int, bool) {
-	owner, err := strconv.ParseInt(strings.TrimPrefix(l.Name, ifbPrefix), 16, 32)
-	return int(owner), err == nil && owner > 0 && l.Kind == "ifb" && l.Name == IFBName(int(owner))
-}
-
-// EnsureIFB creates owner's IFB device if need be, and brings it up.
-func (c *Conn) EnsureIFB(owner Link) (Link, error) {
-	name := IFBName(owner.Index)
-	_, err := c.execute(unix.RTM_NEWLINK, netlink.Acknowledge|netlink.Create, ifinfomsg(0, unix.IFF_UP), func(encoder *netlink.AttributeEncoder) {
-		encoder.String(unix.IFLA_IFNAME, name)
-		encoder.Nested(unix.IFLA_LINKINFO, func(info *netlink.AttributeEncoder) error {
-			info.String(unix.IFLA_INFO_KIND, "ifb")
-			return nil
-		})
-	})
-	if errors.Is(err, unix.EOPNOTSUPP) {
-		return Link{}, errors.New("this kernel has no ifb device (CONFIG_IFB); install its module or do without ingress-rate")
-	}
-	if err != nil {
-		return Link{}, err
-	}
-	return c.LinkByName(name)
-}
-
-// DeleteIFB removes one of our IFB devices, with its qdiscs and filters.
-func (c *Conn) DeleteIFB(ifb Link) error {
-	if _, ours := ifb.IFBOwner(); !ours {
-		return fmt.Errorf("%q is not one of remctl's devices", ifb.Name)
-	}
-	_, err := c.execute(unix.RTM_DELLINK, netlink.Acknowledge, ifinfomsg(ifb.Index, 0), nil)
-	return unlessGone(err)
 }

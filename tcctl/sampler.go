@@ -62,19 +62,28 @@ func (s *Sampler) Sample(ifindex int, round time.Duration) (Stats, error) {
 		}
 		s.nextCensus = round + censusInterval
 	}
-	if s.crowded || round != s.round {
-		s.round = -1
-		if err := s.readRoots(ifindex); err != nil {
+	if !s.crowded && round != s.round {
+		if err := s.dump(); err != nil {
 			return Stats{}, err
 		}
 		s.round = round
 	}
+	if stats, found := s.find(ifindex); found && round == s.round {
+		return stats, nil
+	}
+	// Also when the dump lacks it: a long one skips an interface if another goes meanwhile.
+	err := s.get(ifindex)
+	stats, _ := s.find(ifindex)
+	return stats, err
+}
+
+func (s *Sampler) find(ifindex int) (Stats, bool) {
 	for _, root := range s.roots {
 		if root.ifindex == ifindex {
-			return root.stats, nil
+			return root.stats, true
 		}
 	}
-	return Stats{}, nil
+	return Stats{}, false
 }
 
 // census counts interfaces by the smallest dump that lists them all.
@@ -82,19 +91,21 @@ func (s *Sampler) census() error {
 	const slaveStats = 1 << (unix.IFLA_STATS_LINK_XSTATS_SLAVE - 1)
 	s.request = native.AppendUint32(append(s.begin(), 0, 0, 0, 0, 0, 0, 0, 0), slaveStats)
 	interfaces, err := s.exchange(unix.RTM_GETSTATS, unix.NLM_F_DUMP)
-	s.crowded, s.round = interfaces > mostInterfaces, -1
+	s.crowded = interfaces > mostInterfaces
 	return err
 }
 
-func (s *Sampler) readRoots(ifindex int) error {
-	if s.crowded {
-		s.request = appendTcmsg(s.begin(), tc.Msg{Ifindex: uint32(ifindex), Parent: tc.HandleRoot})
-		_, err := s.exchange(unix.RTM_GETQDISC, unix.NLM_F_ECHO)
-		if errors.Is(err, unix.ENODEV) || errors.Is(err, unix.EINVAL) || errors.Is(err, unix.ENOENT) {
-			return nil
-		}
-		return err
+func (s *Sampler) get(ifindex int) error {
+	s.request = appendTcmsg(s.begin(), tc.Msg{Ifindex: uint32(ifindex), Parent: tc.HandleRoot})
+	_, err := s.exchange(unix.RTM_GETQDISC, unix.NLM_F_ECHO)
+	// About a device that has never been up, the kernel says nothing at all.
+	if errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.ENODEV) || errors.Is(err, unix.EINVAL) || errors.Is(err, unix.ENOENT) {
+		return nil
 	}
+	return err
+}
+
+func (s *Sampler) dump() error {
 	s.request = appendTcmsg(s.begin(), tc.Msg{})
 	qdiscs, err := s.exchange(unix.RTM_GETQDISC, unix.NLM_F_DUMP)
 	s.crowded = qdiscs > mostQdiscs
@@ -109,7 +120,7 @@ func (s *Sampler) begin() []byte {
 // exchange sends the request, keeps the root qdiscs in the answer, and returns how many messages that had.
 func (s *Sampler) exchange(kind, flags uint16) (int, error) {
 	s.sequence++
-	s.roots = s.roots[:0]
+	s.roots, s.round = s.roots[:0], -1
 	native.PutUint32(s.request, uint32(len(s.request)))
 	native.PutUint16(s.request[4:], kind)
 	native.PutUint16(s.request[6:], unix.NLM_F_REQUEST|flags)

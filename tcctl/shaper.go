@@ -14,10 +14,19 @@ const (
 	byteFIFOHandle
 	packetFIFOHandle
 	lightFIFOHandle
+	spreaderHandle
+
+	queueSpreaderHandles uint32 = 0x6000 << 16 // and up, one for each transmit queue
 )
 
 func isOurRoot(root Qdisc) bool {
-	return (root.Handle == htbHandle && root.Kind == "htb") || (root.Handle == edtHandle && (root.Kind == "fq" || root.Kind == "mq"))
+	switch root.Kind {
+	case "htb":
+		return root.Handle == htbHandle
+	case "fq", "mq":
+		return root.Handle == edtHandle
+	}
+	return root.Kind == "tbf" && root.Handle == spreaderHandle
 }
 
 // Shape describes a shaper.
