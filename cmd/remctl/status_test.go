@@ -32,11 +32,11 @@ func TestStatusWithNothingAttached(t *testing.T) {
 
 func TestStatusKeepsItsPromisesToScripts(t *testing.T) {
 	namespace := labtest.Namespace(t, "ip link add wan type veth peer name modem") // down, so that nothing is counted
-	mustRemctl(t, namespace, "attach", "wan", "--rate", "20mbit", "--shaper", "htb")
+	mustRemctl(t, namespace, "attach", "wan", "--rate", "20mbit", "--shaper", "htb", "--period", "8ms")
 	objects := fromJSON[[]map[string]json.RawMessage](t, mustRemctl(t, namespace, "status", "wan", "--json"))
 	promised := fromJSON[map[string]json.RawMessage](t, `{"interface":"wan", "direction":"egress", "state":"active",
 		"law":"rem", "shaper":"htb", "qdisc":"htb", "rate_bps":20000000, "target_ms":5, "period_ms":8, "phi":1.001,
-		"ecn":true, "fair":true, "marking":"spaced", "limit_bytes":250000, "settings":{"rate":"20mbit","shaper":"htb"},
+		"ecn":true, "fair":true, "marking":"spaced", "limit_bytes":250000, "settings":{"period":"8ms","rate":"20mbit","shaper":"htb"},
 		"price":0, "probability":0, "backlog_bytes":0, "backlog_packets":0, "delay_ms":0,
 		"packets":0, "bytes":0, "marked":0, "dropped":0, "overflowed":0, "policed":0, "light":0}`)
 	for key, want := range promised {
