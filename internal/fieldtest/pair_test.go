@@ -7,11 +7,9 @@ import (
 	"net/netip"
 	"os"
 	"testing"
-	"time"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
-	"golang.org/x/sys/unix"
 
 	"github.com/remctl/remctl/internal/lab"
 	"github.com/remctl/remctl/internal/lab/labtest"
@@ -97,39 +95,6 @@ func tun(t *testing.T, p pair) {
 		// Wrapped, since splicing would not keep the packets apart.
 		go func() { _, _ = io.Copy(struct{ io.Writer }{files[1-end]}, struct{ io.Reader }{files[end]}) }()
 	}
-}
-
-// socket opens a socket that lasts until the test ends.
-func socket(t *testing.T, node *lab.Namespace, domain, kind, protocol int) (fd int) {
-	labtest.Check(t, node.Do(func() (err error) {
-		fd, err = unix.Socket(domain, kind|unix.SOCK_CLOEXEC, protocol)
-		return err
-	}))
-	t.Cleanup(func() { _ = unix.Close(fd) })
-	return fd
-}
-
-// flow returns the two sockets of a UDP flow from one end to the other. The
-// sender is not connected, so that its packets, like forwarded ones, carry no hash.
-func (p pair) flow(t *testing.T, from int, ipv6 bool) (in int, out sender) {
-	to := topAddress(1-from, ipv6)
-	domain, level, receiveClass := unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_RECVTCLASS
-	out = sender{level: level, class: unix.IPV6_TCLASS, to: &unix.SockaddrInet6{Addr: to.As16()}}
-	if !ipv6 {
-		domain, level, receiveClass = unix.AF_INET, unix.IPPROTO_IP, unix.IP_RECVTOS
-		out = sender{level: level, class: unix.IP_TOS, to: &unix.SockaddrInet4{Addr: to.As4()}}
-	}
-	in, out.fd = socket(t, p[1-from], domain, unix.SOCK_DGRAM, 0), socket(t, p[from], domain, unix.SOCK_DGRAM, 0)
-	labtest.Check(t, unix.SetsockoptInt(in, level, receiveClass, 1))
-	labtest.Check(t, unix.SetsockoptInt(in, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1))
-	labtest.Check(t, unix.SetsockoptInt(in, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 1<<20))
-	labtest.Check(t, unix.SetsockoptTimeval(in, unix.SOL_SOCKET, unix.SO_RCVTIMEO, new(unix.NsecToTimeval(int64(10*time.Second)))))
-	// An address is not usable until the kernel has seen its device's carrier.
-	labtest.Eventually(t, "the address is usable", func() bool { return unix.Bind(in, out.to) == nil })
-	var err error
-	out.to, err = unix.Getsockname(in)
-	labtest.Check(t, err)
-	return in, out
 }
 
 // conn reads the qdiscs and filters of a namespace.
