@@ -25,8 +25,8 @@ const (
 	// The spreader catches up after a late timer by its bucket, and by being a little faster than the link's clock.
 	spreadSpeed = 1.03
 	spreadBurst = 25 * time.Millisecond
-	// Far above any rate that needs it, since a change of rate across this one replaces the queue.
-	fastestSpread = units.Gbit
+	// Below this, the largest offloaded packet would hold the link for over 100 ms.
+	spreadBelow = 5 * units.Mbit
 )
 
 // HasFQ reports whether the kernel has the fq qdisc. It changes nothing: the
@@ -43,18 +43,24 @@ func (c *Conn) HasFQ(ifindex int) (bool, error) {
 // ShapeEDT installs or updates the qdiscs that release packets at their departure
 // times: fq, on each queue of a multi-queue device. root is the present root qdisc.
 func (c *Conn) ShapeEDT(link Link, root Qdisc, shape Shape) error {
-	if link.TxQueues <= 1 {
-		return c.setReleaser(link, shape, tc.HandleRoot, edtHandle, spreaderHandle)
+	// Adding or removing the spreader would discard the queue, so a change of rate does neither.
+	handle := edtHandle
+	if root.Handle == spreaderHandle || (root.Handle != edtHandle && shape.Rate < spreadBelow) {
+		handle = spreaderHandle
 	}
-	if root.Handle != edtHandle {
-		header := appendTcmsg(nil, tc.Msg{Ifindex: uint32(link.Index), Parent: tc.HandleRoot, Handle: edtHandle})
+	spread := handle == spreaderHandle
+	if link.TxQueues <= 1 {
+		return c.setReleaser(link, shape, tc.HandleRoot, handle, spread)
+	}
+	if root.Handle != handle {
+		header := appendTcmsg(nil, tc.Msg{Ifindex: uint32(link.Index), Parent: tc.HandleRoot, Handle: handle})
 		kind := func(encoder *netlink.AttributeEncoder) { encoder.String(tcaKind, "mq") } // unknown to go-tc
 		if _, err := c.execute(unix.RTM_NEWQDISC, netlink.Acknowledge|netlink.Create|netlink.Replace, header, kind); err != nil {
 			return err
 		}
 	}
 	for queue := range uint32(link.TxQueues) {
-		if err := c.setReleaser(link, shape, edtHandle|(queue+1), 0, queueSpreaderHandles+queue<<16); err != nil {
+		if err := c.setReleaser(link, shape, handle|(queue+1), queueHandles+queue<<16, spread); err != nil {
 			return err
 		}
 	}
@@ -63,20 +69,20 @@ func (c *Conn) ShapeEDT(link Link, root Qdisc, shape Shape) error {
 
 // setReleaser puts fq below parent. An offloaded packet has one departure time for all its
 // segments, so on a slow link a TBF between the two splits it and spreads them out.
-func (c *Conn) setReleaser(link Link, shape Shape, parent, fqHandle, tbfHandle uint32) error {
-	if shape.Rate <= fastestSpread {
+func (c *Conn) setReleaser(link Link, shape Shape, parent, handle uint32, spread bool) error {
+	if spread {
 		spreader := tbf{
 			rate: shape.Rate * spreadSpeed, framing: shape.Framing,
 			burst: max(2*shape.largestFrame(), shape.Rate.Bytes(spreadBurst)), limit: uint32(shape.Limit),
 		}
-		if err := c.replaceTBF(link, parent, tbfHandle, spreader); err != nil {
+		if err := c.replaceTBF(link, parent, handle, spreader); err != nil {
 			return err
 		}
-		parent, fqHandle = tbfHandle|1, 0
+		parent, handle = handle|1, 0
 	}
 	// The datapath enforces the limit. fq's own bounds must not bite first.
 	limit := uint32(shape.Limit/smallestFrame) + spareSlots
-	return plain(c.tc.Qdisc().Replace(object(link.Index, parent, fqHandle, tc.Attribute{Kind: "fq", Fq: &tc.Fq{
+	return plain(c.tc.Qdisc().Replace(object(link.Index, parent, handle, tc.Attribute{Kind: "fq", Fq: &tc.Fq{
 		PLimit: &limit, FlowPLimit: &limit,
 		Horizon:    new(uint32(horizonMicroseconds)),
 		OrphanMask: new(uint32(forwardedBuckets - 1)),

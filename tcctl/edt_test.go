@@ -18,17 +18,17 @@ func TestEDTHasFQOnEveryQueueAtEveryRate(t *testing.T) {
 	h := newHost(t, "ip link add multi up numtxqueues 3 type veth")
 	before, classifier := h.shell("tc qdisc show"), program(t, loader.LoadClassifier)
 	for _, link := range []tcctl.Link{h.wan, h.link("multi")} {
-		labtest.Check(t, h.ShapeHTB(link, tcctl.Qdisc{}, shape(units.Mbit), classifier))
-		for _, rate := range []units.Rate{100 * units.Kbit, units.Gbit, 400 * units.Gbit, units.Mbit} {
-			labtest.Check(t, h.ShapeEDT(link, h.qdiscs(link).Root, shape(rate)))
-			shown, spreaders := h.shell("tc qdisc show dev "+link.Name), link.TxQueues
-			if rate > units.Gbit {
-				spreaders = 0
+		// The first rate decides whether there are spreaders.
+		for spreaders, rates := range map[int][]units.Rate{link.TxQueues: {100 * units.Kbit, 400 * units.Gbit}, 0: {10 * units.Mbit, units.Mbit}} {
+			labtest.Check(t, h.ShapeHTB(link, h.qdiscs(link).Root, shape(units.Mbit), classifier))
+			for _, rate := range rates {
+				labtest.Check(t, h.ShapeEDT(link, h.qdiscs(link).Root, shape(rate)))
+				shown := h.shell("tc qdisc show dev " + link.Name)
+				if strings.Count(shown, "qdisc fq ") != link.TxQueues || strings.Count(shown, "qdisc tbf ") != spreaders || !h.qdiscs(link).Root.Ours {
+					t.Errorf("%s at %s:\n%s", link.Name, rate, shown)
+				}
+				checkContains(t, shown, "nopacing", "horizon 30s")
 			}
-			if strings.Count(shown, "qdisc fq ") != link.TxQueues || strings.Count(shown, "qdisc tbf ") != spreaders || !h.qdiscs(link).Root.Ours {
-				t.Errorf("%s at %s:\n%s", link.Name, rate, shown)
-			}
-			checkContains(t, shown, "nopacing", "horizon 30s")
 		}
 		labtest.Check(t, h.Unshape(link.Index, h.qdiscs(link).Root))
 	}

@@ -16,15 +16,17 @@ const (
 	lightFIFOHandle
 	spreaderHandle
 
-	queueSpreaderHandles uint32 = 0x6000 << 16 // and up, one for each transmit queue
+	queueHandles uint32 = 0x6000 << 16 // and up, one for each transmit queue
 )
 
 func isOurRoot(root Qdisc) bool {
 	switch root.Kind {
 	case "htb":
 		return root.Handle == htbHandle
-	case "fq", "mq":
+	case "fq":
 		return root.Handle == edtHandle
+	case "mq":
+		return root.Handle == edtHandle || root.Handle == spreaderHandle
 	}
 	return root.Kind == "tbf" && root.Handle == spreaderHandle
 }

@@ -63,7 +63,7 @@ func TestNominalSpeedDoesNotBoundTheRate(t *testing.T) {
 	}
 }
 
-// Both shapers have a TBF, which drops a packet that is larger than it was built for.
+// At this rate both shapers have a TBF, which drops a packet that is larger than it was built for.
 func TestShaperFollowsALargerMTU(t *testing.T) {
 	p := newPair(t, commonDevices[0].build)
 	labtest.REM(t, p[0], top, shaped(units.Mbit, settings.Values{settings.IngressRate: "1mbit"}))
