@@ -64,8 +64,17 @@ func sockaddr(address netip.AddrPort) (int, unix.Sockaddr) {
 	return unix.AF_INET, &unix.SockaddrInet4{Addr: address.Addr().As4(), Port: int(address.Port())}
 }
 
+// keepTimestamps holds the kernel's receive timestamps on for the life of the process. Switching
+// them patches the kernel's code, which takes effect late and can crash an emulated machine.
+var keepTimestamps = sync.OnceFunc(func() {
+	if fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0); err == nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1)
+	}
+})
+
 // StartStream starts a UDP flow.
 func (n *Network) StartStream(udp UDP) (_ *Stream, err error) {
+	keepTimestamps()
 	if udp.Frame == 0 {
 		udp.Frame = Frame
 	}
