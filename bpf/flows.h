@@ -44,7 +44,8 @@ static __always_inline struct rem_flow *find_flow(__u32 flow_hash, __u64 now)
 	if (!set)
 		return NULL;
 
-	__u64 way = find_way(set, hash, now);
+	/* Most flows are alone in their set, and a call costs more than this test. */
+	__u64 way = set->ways[0].hash == hash ? 0 : find_way(set, hash, now);
 
 	/* The barriers make the verifier see the check on the very register that is used. */
 	barrier_var(way);
