@@ -20,19 +20,28 @@ const (
 	levelDecay  = 3.0
 
 	maxRoot = 1.5 // m = 0.89; a higher price only takes longer to come down
-	// Below zero the price is zero. This much room lets a lone flow that has left
-	// the link idle build a queue past the target before its next mark.
-	minRoot = -0.014
+	// Below zero the price is zero. This much room lets a lone flow that has left the link idle
+	// build a queue past the target before its next mark. Slower links need less, for their shorter sawtooth.
+	minRoot     = -0.014
+	minRootFrom = 50 * units.Mbit
+
+	// Small windows move in steps of whole packets. If those leave the link idle, the target gives way a little.
+	smallWindows = 0.1              // a level: about 12 packets
+	leeway       = time.Millisecond // and at most a fifth of the target
+	leewayWaste  = 0.01             // the unused fraction at which all of it is given
+	wasteWindow  = time.Second
 
 	referenceRate = 10 * units.Mbit
 )
 
 // gains returns the step of s per second of change in the delay, and per second of
 // excess delay per second. A low level means large windows, where one mark too many costs much.
-func gains(level float64, rate units.Rate) (proportional, integral float64) {
+func gains(root, level float64, rate units.Rate) (proportional, integral float64) {
 	// The same s marks more packets a second on a faster link.
 	least := 2.5 * math.Sqrt(math.Sqrt(float64(referenceRate/max(rate, slowestDrain))))
-	return min(max(330*level, least), 5), min(max(42*math.Sqrt(level), least), 18)
+	// Windows of a few packets hardly shrink any further, so it takes more to move them.
+	stiffness := min(max(16*root*level, 1), 6)
+	return min(max(330*level, least), 5), min(max(42*math.Sqrt(level), least), 18) * stiffness
 }
 
 // derivedREM is eq. 3 with the backlog in seconds and γ growing with √p, which
@@ -41,7 +50,8 @@ type derivedREM struct {
 	phi   float64
 	root  float64 // s
 	level float64 // its average
-	slack float64 // average unused fraction of the link
+	slack float64 // unused fraction of the link, over slackWindow
+	waste float64 // the same over wasteWindow
 }
 
 func rootOf(m float64) float64 { return min(math.Sqrt(-math.Log1p(-m)), maxRoot) }
@@ -52,13 +62,16 @@ func newDerivedREM(c Config, m float64) *derivedREM {
 
 func (r *derivedREM) update(o observation) signal {
 	dt := o.elapsed.Seconds()
-	proportional, integral := gains(r.level, o.rate)
-	r.root += proportional*(o.delay-o.previousDelay).Seconds() + integral*dt*(o.delay-o.targetDelay).Seconds()
-
+	proportional, integral := gains(r.root, r.level, o.rate)
 	r.slack += (slack(o) - r.slack) * min(dt/slackWindow.Seconds(), 1)
+	r.waste += (r.slack - r.waste) * min(dt/wasteWindow.Seconds(), 1)
+	given := min(max(r.waste/leewayWaste, 0), 1) * min(r.level/smallWindows, 1)
+	target := o.targetDelay.Seconds() + given*min(leeway, o.targetDelay/5).Seconds()
+
+	r.root += proportional*(o.delay-o.previousDelay).Seconds() + integral*dt*(o.delay.Seconds()-target)
 	unused := max(r.slack-slackNormal, 0)
 	r.root += max(r.root, 0) * math.Expm1(-rootDecay*dt*unused)
-	r.root = min(max(r.root, minRoot), maxRoot)
+	r.root = min(max(r.root, minRoot*float64(min(o.rate/minRootFrom, 1))), maxRoot)
 
 	// A queue that fits in the time that the link has just spent idle is a burst, not congestion.
 	s := max(r.root-proportional*unused*slackWindow.Seconds(), 0)
@@ -84,7 +97,7 @@ func slack(o observation) float64 {
 // equilibrium with marking probability m, on a link that drains this many packets a second.
 func (c Config) DerivedStep(m, packetsPerSecond float64) (gamma, alpha float64) {
 	root := rootOf(m)
-	proportional, integral := gains(root, units.Rate(packetsPerSecond*8*float64(fullFrame)))
+	proportional, integral := gains(root, root, units.Rate(packetsPerSecond*8*float64(fullFrame)))
 	gamma = 2 * root * proportional / (packetsPerSecond * math.Log(c.Phi))
 	return gamma, integral / proportional * c.EffectivePeriod().Seconds()
 }
