@@ -1,6 +1,7 @@
 package remreno_test
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -80,13 +81,12 @@ func TestMarksShrinkTheWindow(t *testing.T) {
 			labtest.REM(t, network.Router(), lab.Out, settings.Values{"target": "10p", "fair": "false"})
 			labtest.Check(t, network.Receiver().Lose(lab.In, loss))
 			flows.Send(0)
-			time.Sleep(time.Second)
-			// The path and the target hold 17 packets. Unchecked, a window grows from 20 or more.
-			window := meanWindows(flows)[0]
-			status := labtest.Status(t, network.Router(), lab.Out)[0]
-			t.Logf("mean window %.1f after %d marks", window, status.Marked)
-			if window > 10 || status.Marked == 0 || status.Overflowed > 0 {
-				t.Errorf("marks do not hold the window; %d overflows", status.Overflowed)
+			// The path and the target hold 17 packets, and each window starts at 10.
+			labtest.Eventually(t, "marks have halved every window", func() bool {
+				return !slices.ContainsFunc(flows.Info(), func(info unix.TCPInfo) bool { return info.Snd_ssthresh >= 10 })
+			})
+			if status := labtest.Status(t, network.Router(), lab.Out)[0]; status.Marked == 0 || status.Overflowed > 0 {
+				t.Errorf("%d marks and %d overflows", status.Marked, status.Overflowed)
 			}
 		})
 	}
