@@ -40,7 +40,7 @@ func overCycle(f figure) panel {
 }
 
 func cumulative(f figure) panel {
-	return panel{x: "time (s)", y: "cumulative " + f.title(), points: func(e Experiment, t trace) plotter.XYs {
+	return panel{x: "time (s)", y: f.title() + " so far", points: func(e Experiment, t trace) plotter.XYs {
 		points := overTime(f).points(e, t)
 		for index := 1; index < len(points); index++ {
 			points[index].Y += points[index-1].Y

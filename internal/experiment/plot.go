@@ -4,7 +4,6 @@ import (
 	"image/color"
 	"io"
 	"slices"
-	"strconv"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -16,7 +15,7 @@ import (
 const (
 	pageWidth    = 26 * vg.Centimeter
 	panelHeight  = 8 * vg.Centimeter
-	courseHeight = 4.5 * vg.Centimeter
+	courseHeight = 5 * vg.Centimeter
 	legendHeight = 1 * vg.Centimeter
 	gap          = 4 * vg.Millimeter
 )
@@ -73,6 +72,9 @@ func (e Experiment) plotCourses(to io.Writer, results []result) error {
 func (e Experiment) plot(of panel, results ...result) *plot.Plot {
 	p := plot.New()
 	p.X.Label.Text, p.Y.Label.Text = of.x, of.y
+	p.X.Label.TextStyle.Font.Size, p.Y.Label.TextStyle.Font.Size = 10, 10
+	p.X.Tick.Label.Font.Size, p.Y.Tick.Label.Font.Size = 8, 8
+	p.X.Tick.Marker, p.Y.Tick.Marker = plot.TickerFunc(roundTicks), plot.TickerFunc(roundTicks)
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{0xe0}, color.Gray{0xe0}
 	p.Add(grid)
@@ -84,17 +86,12 @@ func (e Experiment) plot(of panel, results ...result) *plot.Plot {
 			p.X.Tick.Marker = ticksAt(dots.XYs)
 		}
 	}
-	if of.y != goodput.title() {
+	if of.y == goodput.title() {
+		p.Y.Max = max(p.Y.Max, 100)
+	} else {
 		p.Y.Min = 0
 	}
 	return p
-}
-
-func ticksAt(points plotter.XYs) (ticks plot.ConstantTicks) {
-	for _, point := range points {
-		ticks = append(ticks, plot.Tick{Value: point.X, Label: strconv.Itoa(int(point.X))})
-	}
-	return ticks
 }
 
 func (e Experiment) plotters(r result, points plotter.XYs) (*plotter.Line, *plotter.Scatter) {
