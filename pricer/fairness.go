@@ -30,7 +30,7 @@ const (
 	lightMost   = 1.0 / 8 // of the link, however few flows there are
 	lightBudget = 1.0 / 4 // of the link, for all light flows together
 
-	hogShare    = 0.9                    // of a fair share is left to an unresponsive flow
+	hogShare    = 0.7                    // of a fair share is left to an unresponsive flow
 	hogResponse = 100 * time.Millisecond // time over which its allowance makes up an error in the queue
 	hogParole   = 500 * time.Millisecond // within its allowance, and it is free again
 )

@@ -67,7 +67,7 @@ func TestAFloodGetsWhatOthersLeaveAndIsFreedWhenItSlows(t *testing.T) {
 	r, flood, tcp := fairRig(), sender{share: 2}, sender{share: 0.27}
 	r.carry(3*time.Second, 100*ms, flood, tcp, tcp, tcp)
 	r.carry(time.Second, 5*ms, flood, tcp, tcp, tcp)
-	if r.quote.HogRate < 0.2*line || r.quote.HogRate > 0.25*line {
+	if r.quote.HogRate < 0.15*line || r.quote.HogRate > 0.25*line {
 		t.Errorf("beside three flows, the flood may send %v", r.quote.HogRate)
 	}
 	r.carry(2*time.Second, 4*ms, flood)
