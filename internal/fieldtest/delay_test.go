@@ -25,15 +25,16 @@ func checkControlled(t *testing.T, network *lab.Network, bottleneck lab.Bottlene
 }
 
 func TestEightFlowsInEitherDirection(t *testing.T) {
+	const rate = crowdRate // at half of it, the guest's eight smallest windows would exceed the target
 	t.Run("egress", func(t *testing.T) {
 		network := labtest.Network(t, path)
-		labtest.REM(t, network.Router(), lab.Out, shaped(usualRate))
-		checkControlled(t, network, lab.Bottleneck{Node: network.Router(), Device: lab.Out, Rate: usualRate}, 8)
+		labtest.REM(t, network.Router(), lab.Out, shaped(rate))
+		checkControlled(t, network, lab.Bottleneck{Node: network.Router(), Device: lab.Out, Rate: rate}, 8)
 	})
 	t.Run("ingress", func(t *testing.T) {
 		network := labtest.Network(t, path)
-		labtest.REM(t, network.Router(), lab.In, settings.Values{settings.IngressRate: spell(usualRate), "shaper": string(shaper)})
-		checkControlled(t, network, lab.Bottleneck{Node: network.Router(), Device: lab.In, Ingress: true, Rate: usualRate}, 8)
+		labtest.REM(t, network.Router(), lab.In, settings.Values{settings.IngressRate: spell(rate), "shaper": string(shaper)})
+		checkControlled(t, network, lab.Bottleneck{Node: network.Router(), Device: lab.In, Ingress: true, Rate: rate}, 8)
 	})
 }
 

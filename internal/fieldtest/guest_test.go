@@ -98,7 +98,7 @@ func ioctl(fd int, request uintptr, argument unsafe.Pointer) error {
 
 func TestBondHoldsTheRateInTotal(t *testing.T) {
 	network := labtest.Network(t, lab.Config{})
-	labtest.Shell(t, network.Router(), "ip link set out down name first", "ip address flush first", "ip link add out type bond mode balance-xor",
+	labtest.Shell(t, network.Router(), "ip link set out down", "ip link set out name first", "ip address flush first", "ip link add out type bond mode balance-xor",
 		"ip link set first master out", "ip link set out up", "ip address add 10.0.2.1/24 dev out")
 	checkQueuesShareTheRate(t, network, 1) // a bond picks the queue that a packet arrived on
 }

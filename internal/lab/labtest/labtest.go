@@ -40,6 +40,13 @@ func Namespace(t testing.TB, commands ...string) *lab.Namespace {
 	Check(t, err)
 	t.Cleanup(func() {
 		detachAll(t, namespace)
+		// A packet that is stuck in a queue would keep its socket, and thereby the namespace, for good.
+		links, _ := namespace.Netlink.LinkList()
+		for _, link := range links {
+			if link.Type() == "veth" {
+				_ = namespace.Netlink.LinkDel(link) // its peer may have taken it along
+			}
+		}
 		Check(t, namespace.Close())
 	})
 	if len(commands) > 0 {
