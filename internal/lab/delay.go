@@ -3,6 +3,7 @@ package lab
 import (
 	"errors"
 	"fmt"
+	"runtime"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -59,7 +60,8 @@ func newDelayLine(from, to *Namespace, name string, delay time.Duration, stalls 
 		return nil, errors.Join(err, unix.Close(line.from))
 	}
 	// A real-time thread can spin in Go's runtime, for up to a second, on a thread that it keeps off its CPU.
-	punctual := stalls == nil
+	// With a second CPU that thread can move.
+	punctual := stalls == nil && runtime.NumCPU() > 1
 	return startWorker(line.step, func() { _ = errors.Join(unix.Close(line.from), unix.Close(line.to)) }, punctual), nil
 }
 
