@@ -157,13 +157,6 @@ int remctl_classify(struct __sk_buff *skb)
 	return skb->tc_index == LIGHT_INDEX ? LIGHT_CLASS : 0;
 }
 
-/* Matches every incoming packet for the redirect to the IFB. */
-SEC("tc")
-int remctl_match(struct __sk_buff *skb)
-{
-	return -1;
-}
-
 /* Puts the enums in the object's BTF, from which the Go constants are generated. */
 const enum rem_constant *unused_constant __attribute__((unused));
 const enum rem_shaper *unused_shaper __attribute__((unused));

@@ -149,7 +149,6 @@ const (
 	bpfMapRemctlLink      = "remctl_link"
 	bpfProgRemctlClassify = "remctl_classify"
 	bpfProgRemctlClsact   = "remctl_clsact"
-	bpfProgRemctlMatch    = "remctl_match"
 	bpfProgRemctlTcx      = "remctl_tcx"
 	bpfVarUnusedConstant  = "unused_constant"
 	bpfVarUnusedMarking   = "unused_marking"
@@ -200,7 +199,6 @@ type bpfSpecs struct {
 type bpfProgramSpecs struct {
 	RemctlClassify *ebpf.ProgramSpec `ebpf:"remctl_classify"`
 	RemctlClsact   *ebpf.ProgramSpec `ebpf:"remctl_clsact"`
-	RemctlMatch    *ebpf.ProgramSpec `ebpf:"remctl_match"`
 	RemctlTcx      *ebpf.ProgramSpec `ebpf:"remctl_tcx"`
 }
 
@@ -273,7 +271,6 @@ type bpfVariables struct {
 type bpfPrograms struct {
 	RemctlClassify *ebpf.Program `ebpf:"remctl_classify"`
 	RemctlClsact   *ebpf.Program `ebpf:"remctl_clsact"`
-	RemctlMatch    *ebpf.Program `ebpf:"remctl_match"`
 	RemctlTcx      *ebpf.Program `ebpf:"remctl_tcx"`
 }
 
@@ -281,7 +278,6 @@ func (p *bpfPrograms) Close() error {
 	return _BpfClose(
 		p.RemctlClassify,
 		p.RemctlClsact,
-		p.RemctlMatch,
 		p.RemctlTcx,
 	)
 }

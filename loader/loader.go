@@ -104,9 +104,6 @@ func Load() (*Datapath, error) {
 // LoadClassifier loads the filter that steers light packets to their HTB class.
 func LoadClassifier() (*ebpf.Program, error) { return load(bpfProgRemctlClassify, nil) }
 
-// LoadMatchAll loads a filter that matches every packet.
-func LoadMatchAll() (*ebpf.Program, error) { return load(bpfProgRemctlMatch, nil) }
-
 // Program returns the program to attach as a clsact egress filter. The Datapath owns it.
 func (d *Datapath) Program() *ebpf.Program { return d.program }
 

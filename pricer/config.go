@@ -69,20 +69,17 @@ func (c Config) EffectivePeriod() time.Duration {
 	return definition.period(c)
 }
 
-// fullFrame is the packet size assumed until one has been measured.
-const fullFrame units.Bytes = 1514
-
 // DrainRate returns how fast the shaper drains packets of this size, in their own bytes.
 func (c Config) DrainRate(packetSize units.Bytes) units.Rate {
 	if packetSize <= 0 {
-		packetSize = fullFrame
+		packetSize = units.FullFrame
 	}
 	return c.Framing.PayloadRate(c.Rate) * units.Rate(packetSize) / units.Rate(c.Framing.Charge(packetSize))
 }
 
 // twoPackets is the least queue that keeps a link busy while TCP's ACKs come in pairs.
 func twoPackets(rate units.Rate, packetSize units.Bytes) time.Duration {
-	return rate.Time(2 * max(packetSize, fullFrame))
+	return rate.Time(2 * max(packetSize, units.FullFrame))
 }
 
 // EffectiveTarget returns b*. A target given as a time rises to two packets on a slow link.

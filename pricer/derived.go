@@ -97,7 +97,7 @@ func slack(o observation) float64 {
 // equilibrium with marking probability m, on a link that drains this many packets a second.
 func (c Config) DerivedStep(m, packetsPerSecond float64) (gamma, alpha float64) {
 	root := rootOf(m)
-	proportional, integral := gains(root, root, units.Rate(packetsPerSecond*8*float64(fullFrame)))
+	proportional, integral := gains(root, root, units.Rate(packetsPerSecond*8*float64(units.FullFrame)))
 	gamma = 2 * root * proportional / (packetsPerSecond * math.Log(c.Phi))
 	return gamma, integral / proportional * c.EffectivePeriod().Seconds()
 }

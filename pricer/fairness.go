@@ -86,12 +86,12 @@ func (f *fairness) survey(now time.Duration, table FlowTable, line units.Rate, o
 		if flow.Hash != state.Hash {
 			state.evidence, state.policed = 0, false
 		}
-		suspect, patience := state.rate < 1.05*f.allowance, hogParole
+		misjudged, patience := state.rate < 1.05*f.allowance, hogParole
 		if !state.policed {
-			suspect, patience = isUnresponsive(state.rate, flow.Drops != state.Drops, share, line, o, m)
+			misjudged, patience = isUnresponsive(state.rate, flow.Drops != state.Drops, share, line, o, m)
 		}
 		state.Flow = flow
-		if state.evidence += elapsed; !suspect || flow.Hash == 0 {
+		if state.evidence += elapsed; !misjudged || flow.Hash == 0 {
 			state.evidence = 0
 		} else if state.evidence >= patience {
 			state.evidence, state.policed = 0, !state.policed
@@ -120,7 +120,7 @@ func isUnresponsive(rate units.Rate, dropped bool, share, line units.Rate, o obs
 	}
 	// Any TCP that gets this many marks within one queueing delay is down to its smallest window
 	// within a few round trips. Until that is certain, an ECN flow must lose nothing.
-	marksInQueue := m * float64(rate.Bytes(o.delay)) / float64(max(o.packetSize, fullFrame))
+	marksInQueue := m * float64(rate.Bytes(o.delay)) / float64(max(o.packetSize, units.FullFrame))
 	return m > 0.5 && marksInQueue > 4 && rate > min(1.25*share, line), 300*time.Millisecond + 3*o.delay
 }
 

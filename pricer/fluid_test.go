@@ -26,7 +26,7 @@ func newFluid(config *Config, rate units.Rate, rtt time.Duration, flows float64)
 	return f
 }
 
-func (f *fluid) capacity() float64 { return float64(f.rate) / 8 / float64(fullFrame) }
+func (f *fluid) capacity() float64 { return float64(f.rate) / 8 / float64(units.FullFrame) }
 
 func (f *fluid) advance() {
 	dt, rtt := ms.Seconds(), f.rtt.Seconds()+f.backlog/f.capacity()
@@ -38,8 +38,8 @@ func (f *fluid) advance() {
 	served := min(offered, dt*f.capacity())
 	f.backlog, f.sent = offered-served, f.sent+served
 	f.queue = Sample{
-		Backlog: units.Bytes(f.backlog) * fullFrame, Length: units.Packets(math.Floor(f.backlog)),
-		Sent: units.Bytes(f.sent) * fullFrame, SentPackets: uint32(f.sent),
+		Backlog: units.Bytes(f.backlog) * units.FullFrame, Length: units.Packets(math.Floor(f.backlog)),
+		Sent: units.Bytes(f.sent) * units.FullFrame, SentPackets: uint32(f.sent),
 	}
 }
 

@@ -99,11 +99,11 @@ func TestEveryLawComesToRestAfterAFlood(t *testing.T) {
 			for _, shaped := range []units.Rate{rate, 0} {
 				var c controller
 				c.configure(Config{Law: law.Name, Target: units.Amount{Time: 5 * time.Millisecond}, Phi: 1.001, Rate: shaped})
-				full := max(rate.Bytes(100*time.Millisecond), 48*fullFrame)
-				sample, now := Sample{Backlog: full, Length: units.Packets(full / fullFrame)}, time.Duration(0)
+				full := max(rate.Bytes(100*time.Millisecond), 48*units.FullFrame)
+				sample, now := Sample{Backlog: full, Length: units.Packets(full / units.FullFrame)}, time.Duration(0)
 				for ; now < time.Minute; now += c.config.Period {
-					sample.SentPackets = uint32(rate.Bytes(now) / fullFrame)
-					sample.Sent, sample.Drops = units.Bytes(sample.SentPackets)*fullFrame, sample.SentPackets
+					sample.SentPackets = uint32(rate.Bytes(now) / units.FullFrame)
+					sample.Sent, sample.Drops = units.Bytes(sample.SentPackets)*units.FullFrame, sample.SentPackets
 					c.step(now, sample, nil)
 				}
 				peak := c.quote.Probability

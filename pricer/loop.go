@@ -114,10 +114,10 @@ const negligible = 1.0 / (1 << 32)
 // wakeAfter is little enough traffic that it cannot build much of a queue unseen.
 func (t *task) wakeAfter() units.Bytes {
 	if t.quote.Drain == 0 {
-		return 8 * fullFrame
+		return 8 * units.FullFrame
 	}
 	target := t.config.EffectiveTarget(t.quote.Drain, t.quote.PacketSize)
-	return 2 * max(target.InBytes(t.quote.Drain, t.quote.PacketSize), 2*fullFrame)
+	return 2 * max(target.InBytes(t.quote.Drain, t.quote.PacketSize), 2*units.FullFrame)
 }
 
 // doze vouches for a price of zero until the next heartbeat, without sampling.

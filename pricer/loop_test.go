@@ -72,12 +72,12 @@ func (r *rig) hold(rate units.Rate, delay time.Duration) {
 	var sent units.Bytes
 	r.tick = func() {
 		sent += rate.Bytes(ms)
-		whole := sent / fullFrame
-		sent -= whole * fullFrame
-		r.queue.Sent += whole * fullFrame
+		whole := sent / units.FullFrame
+		sent -= whole * units.FullFrame
+		r.queue.Sent += whole * units.FullFrame
 		r.queue.SentPackets += uint32(whole)
 		r.queue.Backlog = rate.Bytes(delay)
-		r.queue.Length = units.Packets(r.queue.Backlog / fullFrame)
+		r.queue.Length = units.Packets(r.queue.Backlog / units.FullFrame)
 	}
 }
 
@@ -122,11 +122,11 @@ func TestBurstsOnAHalfIdleLinkAreNotPriced(t *testing.T) {
 	r := newRig(defaults(rate))
 	r.tick = func() {
 		if r.now%(40*ms) == 0 {
-			r.queue.Backlog = 160 * fullFrame // 20 ms
+			r.queue.Backlog = 160 * units.FullFrame // 20 ms
 		}
-		sent := min(r.queue.Backlog, 8*fullFrame)
+		sent := min(r.queue.Backlog, 8*units.FullFrame)
 		r.queue.Backlog, r.queue.Sent = r.queue.Backlog-sent, r.queue.Sent+sent
-		r.queue.Length, r.queue.SentPackets = units.Packets(r.queue.Backlog/fullFrame), uint32(r.queue.Sent/fullFrame)
+		r.queue.Length, r.queue.SentPackets = units.Packets(r.queue.Backlog/units.FullFrame), uint32(r.queue.Sent/units.FullFrame)
 	}
 	r.run(time.Second)
 	for range 200 {

@@ -66,7 +66,7 @@ func (m *meter) rate() units.Rate {
 
 func (m *meter) packetSize() units.Bytes {
 	if m.packets < 0.5 {
-		return fullFrame
+		return units.FullFrame
 	}
 	return units.Bytes(min(max(math.Round(m.bytes/m.packets), 1), math.MaxUint16))
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cilium/ebpf"
 	"github.com/remctl/remctl/internal/lab/labtest"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
@@ -25,7 +26,7 @@ func TestFiltersGoAroundOtherPeoples(t *testing.T) {
 	before := h.shell("tc filter add dev wan egress prio 3"+theirs, "tc filter add dev wan ingress prio 65534"+theirs, show)
 	ifb, err := h.EnsureIFB(h.wan)
 	labtest.Check(t, err)
-	match := program(t, loader.LoadMatchAll)
+	match := program(t, func() (*ebpf.Program, error) { return loader.LoadMatchWhileExists(ifb.Index) })
 	labtest.Check(t, errors.Join(h.AddProgram(h.wan.Index, match), h.AddRedirect(h.wan.Index, match, ifb)))
 	for _, hook := range []tcctl.Hook{tcctl.Egress, tcctl.Ingress} {
 		if got := h.filters(hook); len(got) != 2 || !got[0].Ours || got[0].ProgramID == 0 || got[1].Ours {

@@ -38,7 +38,7 @@ type tbf struct {
 }
 
 // largestFrame is the least burst that drops nothing: it has room for tags and a peer's larger MTU.
-func (s Shape) largestFrame() units.Bytes { return max(s.Frame, 1514) + 256 }
+func (s Shape) largestFrame() units.Bytes { return max(s.Frame, units.FullFrame) + 256 }
 
 // replaceTBF bypasses go-tc, whose TBF has no 64-bit rate.
 func (c *Conn) replaceTBF(link Link, parent, handle uint32, bucket tbf) error {

@@ -16,7 +16,7 @@ func stabilityCommand() *cli.Command {
 		&cli.StringFlag{Name: "rtt", Usage: "the flows' round-trip time, queueing included"},
 		&cli.StringFlag{Name: "flows", Usage: "number of bulk flows on the link"},
 		&cli.StringFlag{Name: "source", DefaultText: string(stability.Reno), Usage: "the flows' model: reno or vegas"},
-		&cli.StringFlag{Name: "packet-size", DefaultText: "1514", Usage: "bytes in a full frame"},
+		&cli.StringFlag{Name: "packet-size", DefaultText: stability.DefaultPacketSize, Usage: "bytes in a full frame"},
 		switchFlag("ingress", "check the settings for IFACE's incoming traffic"),
 		&cli.StringFlag{Name: "network", Usage: "a TOML `FILE` of links and routes"},
 		&cli.StringFlag{Name: "plot", Usage: "draw the stable region into `FILE`: .svg, .png or .pdf"},

@@ -48,7 +48,7 @@ func installREM(node *lab.Namespace, s scenario) (func() error, error) {
 
 // red has no defaults, so it gets the usual rule: thresholds at the target and three times that.
 func red(rate units.Rate) string {
-	low := int64(max(rate.Bytes(5*ms), 2*lab.Frame))
+	low := int64(max(rate.Bytes(5*ms), 2*units.FullFrame))
 	return fmt.Sprintf("red limit %d min %d max %d avpkt 1500 burst %d probability 0.1 bandwidth %.0fbit ecn",
 		int64(rate.Bytes(buffer)), low, 3*low, 5*low/(3*1500)+1, float64(rate))
 }

@@ -28,7 +28,7 @@ type testbed struct {
 // group is a batch's flows on one route.
 type group struct {
 	batch
-	lab.IdleFlows
+	*lab.Flows
 	counted senderCounts
 }
 
@@ -94,7 +94,7 @@ func (t *testbed) connect(e Experiment, tcp lab.TCP) error {
 				if err != nil {
 					return err
 				}
-				t.groups = append(t.groups, &group{batch: share, IdleFlows: flows})
+				t.groups = append(t.groups, &group{batch: share, Flows: flows})
 			}
 		}
 	}

@@ -50,7 +50,7 @@ func TestOneUDPFlowAboveTheRateGetsAllOfIt(t *testing.T) {
 		labtest.REM(t, network.Router(), lab.Out, shaped(usualRate))
 		stream := labtest.Stream(t, network, lab.UDP{Rate: 1.5 * usualRate})
 		time.Sleep(1500 * time.Millisecond)
-		checkRates(t, 1500*time.Millisecond, load{"UDP", ofStream(stream), usualRate.Time(lab.Frame)})
+		checkRates(t, 1500*time.Millisecond, load{"UDP", ofStream(stream), usualRate.Time(units.FullFrame)})
 	})
 	t.Run("with more queued than fq allows a flow by default", func(t *testing.T) {
 		const rate, frame = units.Mbit, 300

@@ -33,10 +33,10 @@ func checkQueuesShareTheRate(t *testing.T, network *lab.Network, leastBusy int) 
 		}
 		return frames
 	}
-	checkRates(t, 2*time.Second, load{"all flows", all, rate.Time(lab.Frame)})
+	checkRates(t, 2*time.Second, load{"all flows", all, rate.Time(units.FullFrame)})
 
 	qdiscs := connect(t, network.Router()).qdiscs(lab.Out)
-	idle := func(q tcctl.Qdisc) bool { return q.Kind != "fq" || q.Stats.Sent < 10*lab.Frame }
+	idle := func(q tcctl.Qdisc) bool { return q.Kind != "fq" || q.Stats.Sent < 10*units.FullFrame }
 	if busy := slices.DeleteFunc(qdiscs.Children, idle); shaper == settings.ShaperEDT && (qdiscs.Root.Kind != "mq" || len(busy) < leastBusy) {
 		t.Errorf("the root is %s, with %d busy queues", qdiscs.Root.Kind, len(busy))
 	}

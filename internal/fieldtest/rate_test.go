@@ -31,7 +31,7 @@ func TestDeliveredRate(t *testing.T) {
 				for _, kind := range batch {
 					loads = append(loads, kind.start(t, rate))
 				}
-				checkRates(t, max(1200*time.Millisecond, 300*rate.Time(lab.Frame)), loads...)
+				checkRates(t, max(1200*time.Millisecond, 300*rate.Time(units.FullFrame)), loads...)
 			})
 		}
 	}
@@ -40,7 +40,7 @@ func TestDeliveredRate(t *testing.T) {
 func (kind traffic) start(t *testing.T, rate units.Rate) load {
 	network := labtest.Network(t, lab.Config{Offload: kind.offload})
 	labtest.REM(t, network.Router(), lab.Out, shaped(rate, neverEmpty))
-	l := load{name: fmt.Sprintf("%s, offload %t", kind.protocol, kind.offload), each: rate.Time(lab.Frame)}
+	l := load{name: fmt.Sprintf("%s, offload %t", kind.protocol, kind.offload), each: rate.Time(units.FullFrame)}
 	if kind.protocol == "TCP" {
 		l.arrived = ofFlows(labtest.Flows(t, network, lab.TCP{ECN: true}, 2))
 	} else { // without offload, the sender's device splits these
@@ -53,7 +53,7 @@ func (kind traffic) start(t *testing.T, rate units.Rate) load {
 	// A machine that is too slow for the top rate is tested at what it can carry.
 	if carried, _ := l.measure(200 * time.Millisecond); carried < 0.9 {
 		rate *= units.Rate(0.7 * max(carried, 0.2))
-		l.name, l.each = fmt.Sprintf("%s, lowered to %s", l.name, rate), rate.Time(lab.Frame)
+		l.name, l.each = fmt.Sprintf("%s, lowered to %s", l.name, rate), rate.Time(units.FullFrame)
 		labtest.Set(t, network.Router(), lab.Out, settings.Values{settings.Rate: spell(rate)})
 		time.Sleep(500 * time.Millisecond)
 	}
@@ -65,7 +65,7 @@ func TestDeliveredRateOfIncomingOffloadedPackets(t *testing.T) {
 	labtest.REM(t, network.Router(), lab.In, shaped(usualRate, neverEmpty, settings.Values{settings.IngressRate: spell(usualRate)}))
 	stream := labtest.Stream(t, network, lab.UDP{Rate: 1.2 * usualRate, ECT: true, Segments: 10})
 	time.Sleep(300 * time.Millisecond)
-	checkRates(t, time.Second, load{"UDP", ofStream(stream), usualRate.Time(lab.Frame)})
+	checkRates(t, time.Second, load{"UDP", ofStream(stream), usualRate.Time(units.FullFrame)})
 }
 
 // The frames are small and offloaded, so that a mistake in the accounting shows as a large one in the rate.
@@ -99,11 +99,11 @@ func TestRateChangesLiveWithoutLoss(t *testing.T) {
 	labtest.REM(t, network.Router(), lab.Out, shaped(usualRate, neverEmpty))
 	flows := labtest.Flows(t, network, lab.TCP{ECN: true}, 2)
 	probe := labtest.Stream(t, network, lab.UDP{Rate: probeRate, Frame: 100, ECT: true})
-	waitForQueue(t, network, 10*lab.Frame)
+	waitForQueue(t, network, 10*units.FullFrame)
 	for _, rate := range []units.Rate{usualRate / 2, usualRate} {
 		labtest.Set(t, network.Router(), lab.Out, settings.Values{settings.Rate: spell(rate)})
 		time.Sleep(time.Second) // what EDT has admitted keeps its departure times
-		checkRates(t, 1200*time.Millisecond, load{rate.String(), ofFlows(flows), (rate - probeRate).Time(lab.Frame)})
+		checkRates(t, 1200*time.Millisecond, load{rate.String(), ofFlows(flows), (rate - probeRate).Time(units.FullFrame)})
 	}
 	if got := probe.Take(); got.Received == 0 || got.Received < got.Sent {
 		t.Errorf("%d of %d probes arrived", got.Received, got.Sent)

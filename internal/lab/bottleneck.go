@@ -14,9 +14,6 @@ import (
 	"github.com/remctl/remctl/internal/units"
 )
 
-// Frame is the size of a full packet in the lab, with its Ethernet header.
-const Frame units.Bytes = 1514
-
 // FIFO makes a device a bottleneck with a drop-tail queue, or changes the one that it has.
 func (n *Namespace) FIFO(device string, rate units.Rate, limit units.Bytes) error {
 	link, err := n.Netlink.LinkByName(device)
@@ -24,7 +21,7 @@ func (n *Namespace) FIFO(device string, rate units.Rate, limit units.Bytes) erro
 		return err
 	}
 	// Tokens for 2 ms make up for late timers. The kernel counts them in ticks of 64 ns.
-	burst := max(2*time.Millisecond, rate.Time(Frame+Frame/8))
+	burst := max(2*time.Millisecond, rate.Time(units.FullFrame*9/8))
 	err = n.Netlink.QdiscReplace(&netlink.Tbf{
 		QdiscAttrs: netlink.QdiscAttrs{LinkIndex: link.Attrs().Index, Parent: netlink.HANDLE_ROOT, Handle: netlink.MakeHandle(1, 0)},
 		Rate:       uint64(rate / 8), Limit: uint32(min(limit, math.MaxInt32)), Buffer: uint32(burst / 64),

@@ -85,7 +85,7 @@ func (b Bottleneck) Measure(ctx context.Context, duration time.Duration, groups 
 		last, err = read(m.Elapsed)
 		m.Times = append(m.Times, m.Elapsed.Seconds())
 		m.Delays = append(m.Delays, units.Milliseconds(b.Rate.Time(last.Backlog)))
-		m.Lengths = append(m.Lengths, float64(last.Packets(Frame)))
+		m.Lengths = append(m.Lengths, float64(last.Packets(units.FullFrame)))
 		if m.Elapsed >= nextRTT {
 			nextRTT += rttInterval
 			m.addRTTs(groups)

@@ -8,7 +8,6 @@ import (
 	"net/netip"
 	"sync"
 	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -122,67 +121,4 @@ func (e *endpoint) Close() error {
 	_ = e.listener.Close()
 	e.running.Wait()
 	return nil
-}
-
-// Flows is a group of TCP connections that send as fast as they can.
-type Flows struct {
-	*endpoint
-	rtt   time.Duration
-	conns []*net.TCPConn
-}
-
-// StartFlows connects count flows, and starts them at even steps over spread.
-func (n *Network) StartFlows(tcp TCP, count int, spread time.Duration) (*Flows, error) {
-	e, err := n.listen(tcp)
-	if err != nil {
-		return nil, err
-	}
-	flows := &Flows{endpoint: e, rtt: n.RTTs[tcp.Path], conns: make([]*net.TCPConn, count)}
-	errs := make([]error, count)
-	var connecting sync.WaitGroup
-	for index := range count {
-		connecting.Add(1)
-		e.running.Go(func() {
-			conn, err := e.dial()
-			flows.conns[index], errs[index] = conn, err
-			if connecting.Done(); err != nil {
-				return
-			}
-			defer e.own(conn)()
-			_ = Sleep(e.stopped, spread*time.Duration(index)/time.Duration(count))
-			for err == nil {
-				_, err = conn.Write(payload[:])
-			}
-		})
-	}
-	connecting.Wait()
-	for _, err := range errs {
-		if err != nil {
-			return nil, errors.Join(err, e.Close())
-		}
-	}
-	return flows, nil
-}
-
-// Info returns the sender's view of each flow; zeros for one that has ended.
-func (f *Flows) Info() []unix.TCPInfo {
-	infos := make([]unix.TCPInfo, len(f.conns))
-	for index, conn := range f.conns {
-		raw, _ := conn.SyscallConn()
-		_ = raw.Control(func(fd uintptr) {
-			if info, err := unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
-				infos[index] = *info
-			}
-		})
-	}
-	return infos
-}
-
-// Sleep waits for d, or returns ctx's error.
-func Sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
-	return ctx.Err()
 }

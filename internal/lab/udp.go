@@ -76,7 +76,7 @@ var keepTimestamps = sync.OnceFunc(func() {
 func (n *Network) StartStream(udp UDP) (_ *Stream, err error) {
 	keepTimestamps()
 	if udp.Frame == 0 {
-		udp.Frame = Frame
+		udp.Frame = units.FullFrame
 	}
 	udp.Segments = max(udp.Segments, 1)
 	sink, source, destination := n.endpoints(udp.Route)

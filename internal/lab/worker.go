@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"context"
 	"runtime"
 	"sync/atomic"
 	"time"
@@ -54,4 +55,13 @@ func (w *worker) Close() error {
 func wait(d time.Duration, fds ...unix.PollFd) {
 	timeout := unix.NsecToTimespec(int64(min(max(d, 0), pollInterval)))
 	_, _ = unix.Ppoll(fds, &timeout, nil)
+}
+
+// Sleep waits for d, or returns ctx's error.
+func Sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+	return ctx.Err()
 }

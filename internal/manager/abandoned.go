@@ -33,14 +33,20 @@ func untilAbandoned(ctx context.Context) (context.Context, context.CancelFunc) {
 	go func() {
 		defer cancel()
 		var known holder
-		for pause := holderInterval; sleep(ctx, pause); {
+		for pause := holderInterval; ; {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(pause):
+			}
 			if known != nil {
 				if holds, cost := known.timed(); holds {
 					pause = max(holderInterval, holderDuty*cost)
 					continue
 				}
 			}
-			if known = findHolder(); known == nil && sleep(ctx, secondLook) {
+			if known = findHolder(); known == nil {
+				time.Sleep(secondLook)
 				known = findHolder()
 			}
 			if known == nil {
@@ -58,14 +64,4 @@ func (h holder) timed() (holds bool, cost time.Duration) {
 	start := readClock(unix.CLOCK_THREAD_CPUTIME_ID)
 	holds = h()
 	return holds, readClock(unix.CLOCK_THREAD_CPUTIME_ID) - start
-}
-
-// sleep reports whether the time passed before ctx ended.
-func sleep(ctx context.Context, duration time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(duration):
-		return true
-	}
 }

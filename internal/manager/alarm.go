@@ -11,16 +11,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// monotonic reads the clock that the datapath uses.
-func monotonic() time.Duration { return readClock(unix.CLOCK_MONOTONIC) }
-
-func readClock(clock int32) time.Duration {
-	var now unix.Timespec
-	// Raw, for the alarm's reason. It fails only for a clock that does not exist.
-	_, _, _ = unix.RawSyscall(unix.SYS_CLOCK_GETTIME, uintptr(clock), uintptr(unsafe.Pointer(&now)), 0)
-	return time.Duration(now.Nano())
-}
-
 // alarm is a sleep that costs one wake-up of one thread. Go's timers, and any system call that
 // is announced to its scheduler, wake the runtime's monitor too, which costs more than the pricing.
 // So it waits in Go's poller for an epoll descriptor that holds a timer, and makes raw calls.

@@ -4,7 +4,21 @@ import (
 	"bytes"
 	"errors"
 	"os"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
 )
+
+// monotonic reads the clock that the datapath uses.
+func monotonic() time.Duration { return readClock(unix.CLOCK_MONOTONIC) }
+
+func readClock(clock int32) time.Duration {
+	var now unix.Timespec
+	// Raw, for the alarm's reason. It fails only for a clock that does not exist.
+	_, _, _ = unix.RawSyscall(unix.SYS_CLOCK_GETTIME, uintptr(clock), uintptr(unsafe.Pointer(&now)), 0)
+	return time.Duration(now.Nano())
+}
 
 // checkClock refuses a time namespace with an offset, whose prices the datapath would see expire at once, or not for ages.
 func checkClock() error {

@@ -44,7 +44,7 @@ func (m *Manager) planIngress(p *plan, a *attachment, values settings.Values) er
 		p.warnings = append(p.warnings, "its other ingress filters run first, and the packets that they accept are not shaped")
 	}
 	p.add("redirect incoming traffic through "+l.device.Name, func() error {
-		match, err := loader.LoadMatchAll()
+		match, err := loader.LoadMatchWhileExists(l.device.Index)
 		if err != nil {
 			return err
 		}

@@ -93,6 +93,22 @@ func TestLostIFBDoesNotCutTheNetwork(t *testing.T) {
 	}
 }
 
+func TestDeletedIFBDoesNotCutTheNetworkWithoutAPricer(t *testing.T) {
+	network := labtest.Network(t, lab.Config{})
+	router := network.Router()
+	attach(t, router, device, bothWays)
+	attached := labtest.Snapshot(t, router)
+	signalPricer(t, router, syscall.SIGKILL)
+	labtest.Shell(t, router, "ip link del "+tcctl.IFBName(indexOf(t, router, device)))
+	labtest.Eventually(t, "traffic flows", func() bool { return labtest.Reaches(network) })
+
+	attach(t, router, device, bothWays)
+	labtest.ExpectSnapshot(t, router, attached, 1)
+	if reaches, ingress := labtest.Reaches(network), labtest.Status(t, router, device)[1]; !reaches || ingress.Packets == 0 {
+		t.Errorf("after the repair, traffic arrives: %t, and the status is %+v", reaches, ingress)
+	}
+}
+
 func TestLockNamesItsHolderAndCanBeGivenUp(t *testing.T) {
 	namespace, elsewhere := labtest.Namespace(t, addDevice), labtest.Namespace(t, addDevice)
 	bare := labtest.Snapshot(t, namespace)

@@ -9,6 +9,7 @@ import (
 	"github.com/remctl/remctl/internal/lab"
 	"github.com/remctl/remctl/internal/lab/labtest"
 	"github.com/remctl/remctl/internal/remreno"
+	"github.com/remctl/remctl/internal/units"
 )
 
 // load offers rem_reno, and leaves the machine as it was when the test ends.
@@ -52,7 +53,7 @@ func TestLoadAndUnloadRepeat(t *testing.T) {
 	expect(t, "second load", remreno.Load, false, true)
 
 	network := labtest.Network(t, lab.Config{RTTs: []time.Duration{10 * time.Millisecond}})
-	labtest.Check(t, network.Router().FIFO(lab.Out, rate, 20*lab.Frame))
+	labtest.Check(t, network.Router().FIFO(lab.Out, rate, 20*units.FullFrame))
 	flows := labtest.Flows(t, network, lab.TCP{Congestion: remreno.Name}, 1)
 	expect(t, "unload under a connection", remreno.Unload, true, false)
 	expect(t, "second unload", remreno.Unload, false, false)

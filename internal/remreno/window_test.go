@@ -25,7 +25,7 @@ func newNetwork(t *testing.T, rtt time.Duration) *lab.Network {
 	return labtest.Network(t, lab.Config{RTTs: []time.Duration{rtt}})
 }
 
-func connect(t *testing.T, network *lab.Network, tcp lab.TCP) lab.IdleFlows {
+func connect(t *testing.T, network *lab.Network, tcp lab.TCP) *lab.Flows {
 	t.Helper()
 	flows, err := network.ConnectFlows(tcp, 4)
 	labtest.Check(t, err)
@@ -33,7 +33,7 @@ func connect(t *testing.T, network *lab.Network, tcp lab.TCP) lab.IdleFlows {
 }
 
 // meanWindows returns each group's mean congestion window over two seconds.
-func meanWindows(groups ...lab.IdleFlows) (means []float64) {
+func meanWindows(groups ...*lab.Flows) (means []float64) {
 	windows := make([]lab.Series, len(groups))
 	for range 100 {
 		time.Sleep(20 * time.Millisecond)
@@ -51,7 +51,7 @@ func meanWindows(groups ...lab.IdleFlows) (means []float64) {
 
 func TestLossSparesTheWindowOnlyWithECN(t *testing.T) {
 	network := newNetwork(t, 80*time.Millisecond)
-	groups := []lab.IdleFlows{
+	groups := []*lab.Flows{
 		connect(t, network, modified),
 		connect(t, network, lab.TCP{Congestion: remreno.Name}),
 		connect(t, network, lab.TCP{Congestion: "reno", ECN: true}),
@@ -77,7 +77,7 @@ func TestMarksShrinkTheWindow(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			network := newNetwork(t, 20*time.Millisecond)
 			flows := connect(t, network, modified)
-			labtest.Check(t, network.Router().FIFO(lab.Out, rate, 500*lab.Frame))
+			labtest.Check(t, network.Router().FIFO(lab.Out, rate, 500*units.FullFrame))
 			labtest.REM(t, network.Router(), lab.Out, settings.Values{"target": "10p", "fair": "false"})
 			labtest.Check(t, network.Receiver().Lose(lab.In, loss))
 			flows.Send(0)
@@ -94,7 +94,7 @@ func TestMarksShrinkTheWindow(t *testing.T) {
 
 func TestTimeoutHalvesTheWindow(t *testing.T) {
 	network := newNetwork(t, 40*time.Millisecond)
-	labtest.Check(t, network.Router().FIFO(lab.Out, rate, 10000*lab.Frame))
+	labtest.Check(t, network.Router().FIFO(lab.Out, rate, 10000*units.FullFrame))
 	flows := labtest.Flows(t, network, modified, 1)
 	labtest.Eventually(t, "the window has grown", func() bool { return flows.Info()[0].Snd_cwnd >= 20 })
 	labtest.Check(t, network.Router().Lose(lab.In, 1))

@@ -41,7 +41,7 @@ func (v Values) Resolve(direction Direction) (Settings, error) {
 
 // checkRoom refuses a queue that would overflow before it reached the target.
 func (v Values) checkRoom(s Settings, direction Direction) error {
-	const frame units.Bytes = 1514
+	const frame = units.FullFrame
 	if s.Rate == 0 {
 		return nil
 	}

@@ -62,7 +62,7 @@ const (
 func (s Settings) LimitBytes(frame units.Bytes) units.Bytes {
 	limit := s.Limit.InBytes(s.Rate, frame)
 	if s.Limit.IsZero() {
-		limit = max(s.Rate.Bytes(limitTime), limitTargets*s.Target.InBytes(s.Rate, frame), limitFrames*min(frame, 1514))
+		limit = max(s.Rate.Bytes(limitTime), limitTargets*s.Target.InBytes(s.Rate, frame), limitFrames*min(frame, units.FullFrame))
 	}
 	// A queue that cannot hold a full packet would cut the link.
 	return max(min(limit, s.Rate.Bytes(longestQueue), largestQueue), 2*frame)

@@ -16,8 +16,10 @@ const (
 	mostFlows  = 1_000_000
 	leastRTT   = time.Microsecond
 	longestRTT = 100 * time.Second
-	fullFrame  = "1514"
 )
+
+// DefaultPacketSize stands in for an empty Terms.PacketSize.
+var DefaultPacketSize = strconv.Itoa(int(units.FullFrame))
 
 // Terms describes a network's traffic as the user wrote it. What is empty was not given.
 type Terms struct {
@@ -54,7 +56,7 @@ func (t Terms) network() (Network, error) {
 	if err != nil {
 		return Network{}, err
 	}
-	size, err := parseCount("packet-size", cmp.Or(t.PacketSize, fullFrame), 40, 65535)
+	size, err := parseCount("packet-size", cmp.Or(t.PacketSize, DefaultPacketSize), 40, 65535)
 	return Network{REM: t.REM, RTT: rtt, PacketSize: units.Bytes(size)}, err
 }
 

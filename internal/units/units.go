@@ -14,6 +14,9 @@ import (
 // Bytes is a size.
 type Bytes int64
 
+// FullFrame is the size of a full packet on Ethernet, with its header.
+const FullFrame Bytes = 1514
+
 // Packets is a number of wire packets. Averages and targets are fractional.
 type Packets float64
 
