@@ -49,7 +49,8 @@ func Listing(t testing.TB, namespace *lab.Namespace) string {
 	return listing.String()
 }
 
-var serialNumber = regexp.MustCompile(`\b(id|index|direct_packets_stat) \d+`)
+// The tag of remctl_match is a hash of its code, which holds the index of the IFB.
+var serialNumber = regexp.MustCompile(`\b(id|index|direct_packets_stat|remctl_match tag) [0-9a-f]+\b`)
 
 // Snapshot is Listing without the numbers that differ between two equal set-ups.
 func Snapshot(t testing.TB, namespace *lab.Namespace) string {
