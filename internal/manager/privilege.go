@@ -7,13 +7,13 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// ErrPrivilege means that the process may not change or inspect the kernel's networking.
-var ErrPrivilege = errors.New("this needs root (CAP_NET_ADMIN and CAP_SYS_ADMIN); run it with sudo")
+// errPrivilege means that the process may not change or inspect the kernel's networking.
+var errPrivilege = errors.New("this needs root (CAP_NET_ADMIN and CAP_SYS_ADMIN); run it with sudo")
 
-// CheckPrivilege returns ErrPrivilege unless the process has the capabilities that remctl needs.
+// CheckPrivilege returns errPrivilege unless the process has the capabilities that remctl needs.
 func CheckPrivilege() error {
 	if !hasCapabilities(unix.CAP_NET_ADMIN, unix.CAP_SYS_ADMIN) {
-		return ErrPrivilege
+		return errPrivilege
 	}
 	return nil
 }

@@ -80,7 +80,7 @@ func (m *Manager) StatusAll() ([]Status, error) {
 	var all []Status
 	for _, link := range links {
 		statuses, linkErr := m.status(link, qdiscs)
-		if errors.Is(linkErr, ErrPrivilege) {
+		if errors.Is(linkErr, errPrivilege) {
 			return nil, linkErr
 		}
 		all, err = append(all, statuses...), errors.Join(err, about(link.Name, linkErr))
@@ -92,7 +92,7 @@ func (m *Manager) status(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs) ([]Status
 	a, err := m.open(link, qdiscs)
 	if err != nil {
 		if CheckPrivilege() != nil {
-			return nil, ErrPrivilege
+			return nil, errPrivilege
 		}
 		return nil, err
 	}
