@@ -2,7 +2,6 @@
 package labtest
 
 import (
-	"os"
 	"os/exec"
 	"strings"
 	"testing"
@@ -28,9 +27,6 @@ func NeedRoot(t testing.TB) {
 		t.Skip("needs root; run `make test`")
 	}
 }
-
-// Emulated reports whether the test runs in a virtual machine without KVM, where all is ten times slower.
-func Emulated() bool { return os.Getenv("REMCTL_EMULATED") != "" }
 
 // Namespace returns a namespace in which these shell commands have been run.
 func Namespace(t testing.TB, commands ...string) *lab.Namespace {
