@@ -26,10 +26,18 @@ const (
 	minRootFrom = 50 * units.Mbit
 
 	// Small windows move in steps of whole packets. If those leave the link idle, the target gives way a little.
-	smallWindows = 0.1              // a level: about 12 packets
-	leeway       = time.Millisecond // and at most a fifth of the target
-	leewayWaste  = 0.01             // the unused fraction at which all of it is given
+	smallWindows = 0.1                  // a level: about 12 packets
+	leeway       = 2 * time.Millisecond // and at most a fifth of the target
+	leewayWaste  = 0.01                 // the unused fraction at which all of it is given
 	wasteWindow  = time.Second
+
+	// A new flow's first windows leave the queue again by themselves, so an excess counts by its age.
+	freshExcess  = 0.6  // targets, of at least leastTarget
+	excessGrowth = 10.0 // targets per second
+	leastTarget  = 5 * time.Millisecond
+	standingFrom = 500 * time.Millisecond
+	standingRise = 2.0 // of the integral gain, per second
+	standingMost = 4.0
 
 	referenceRate = 10 * units.Mbit
 )
@@ -44,6 +52,12 @@ func gains(root, level float64, rate units.Rate) (proportional, integral float64
 	return min(max(330*level, least), 5), min(max(42*math.Sqrt(level), least), 18) * stiffness
 }
 
+// weighExcess returns the seconds of excess delay that count, for a queue that has been over its target for this long.
+func weighExcess(excess float64, target, age time.Duration) float64 {
+	standing := min(1+standingRise*max(age-standingFrom, 0).Seconds(), standingMost)
+	return standing * min(excess, max(target, leastTarget).Seconds()*(freshExcess+excessGrowth*age.Seconds()))
+}
+
 // derivedREM is eq. 3 with the backlog in seconds and γ growing with √p, which
 // cancels TCP's square-root response: s moves by eq. 3, and p = s²/ln φ.
 type derivedREM struct {
@@ -52,6 +66,8 @@ type derivedREM struct {
 	level float64 // its average
 	slack float64 // unused fraction of the link, over slackWindow
 	waste float64 // the same over wasteWindow
+
+	excessAge time.Duration // for how long the queue has been over its target
 }
 
 func rootOf(m float64) float64 { return min(math.Sqrt(-math.Log1p(-m)), maxRoot) }
@@ -68,7 +84,11 @@ func (r *derivedREM) update(o observation) signal {
 	given := min(max(r.waste/leewayWaste, 0), 1) * min(r.level/smallWindows, 1)
 	target := o.targetDelay.Seconds() + given*min(leeway, o.targetDelay/5).Seconds()
 
-	r.root += proportional*(o.delay-o.previousDelay).Seconds() + integral*dt*(o.delay.Seconds()-target)
+	excess := o.delay.Seconds() - target
+	if r.excessAge += o.elapsed; excess <= 0 {
+		r.excessAge = 0
+	}
+	r.root += proportional*(o.delay-o.previousDelay).Seconds() + integral*dt*weighExcess(excess, o.targetDelay, r.excessAge)
 	unused := max(r.slack-slackNormal, 0)
 	r.root += max(r.root, 0) * math.Expm1(-rootDecay*dt*unused)
 	r.root = min(max(r.root, minRoot*float64(min(o.rate/minRootFrom, 1))), maxRoot)
