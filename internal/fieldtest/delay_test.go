@@ -16,7 +16,7 @@ var path = lab.Config{RTTs: []time.Duration{20 * time.Millisecond}}
 func checkControlled(t *testing.T, network *lab.Network, bottleneck lab.Bottleneck, count int) {
 	t.Helper()
 	flows := labtest.Flows(t, network, lab.TCP{}, count)
-	time.Sleep(2500 * time.Millisecond)
+	time.Sleep(4500 * time.Millisecond)
 	got := labtest.Measure(t, bottleneck, 3*time.Second, flows)
 	t.Logf("%d flows at %s: goodput %.1f %%, mean delay %.2f ms", count, bottleneck.Rate, 100*got.Goodput(), got.Delays.Mean())
 	if got.Goodput() < leastGoodput || got.Goodput() > 1.03 || got.Delays.Quantile(0.5) > 30 {
@@ -32,9 +32,10 @@ func TestEightFlowsInEitherDirection(t *testing.T) {
 		checkControlled(t, network, lab.Bottleneck{Node: network.Router(), Device: lab.Out, Rate: rate}, 8)
 	})
 	t.Run("ingress", func(t *testing.T) {
-		network := labtest.Network(t, path)
-		labtest.REM(t, network.Router(), lab.In, settings.Values{settings.IngressRate: spell(rate), "shaper": string(shaper)})
-		checkControlled(t, network, lab.Bottleneck{Node: network.Router(), Device: lab.In, Ingress: true, Rate: rate}, 8)
+		// In the first router's ingress queue, packets still count against their socket's TCP small queue.
+		network := labtest.Network(t, lab.Config{RTTs: path.RTTs, Routers: 2})
+		labtest.REM(t, network.Nodes[2], lab.In, settings.Values{settings.IngressRate: spell(rate), "shaper": string(shaper)})
+		checkControlled(t, network, lab.Bottleneck{Node: network.Nodes[2], Device: lab.In, Ingress: true, Rate: rate}, 8)
 	})
 }
 
