@@ -77,12 +77,13 @@ func TestTracesAsPeopleSaveThem(t *testing.T) {
 	clean := written.String()
 	for name, c := range map[string]struct{ text, complaint string }{
 		"BOM and CRLF":   {text: "\ufeff" + strings.ReplaceAll(clean, "\n", "\r\n\r\n")},
+		"blank rows":     {text: strings.ReplaceAll(clean, "\n", "\n  \n,,,\n")},
 		"capitals":       {text: strings.ToUpper(clean)},
 		"another column": {text: strings.ReplaceAll(clean, "\n", ",note\n")},
 		"empty":          {"", "no measurements"},
 		"semicolons":     {strings.ReplaceAll(clean, ",", ";"), "no column time_s"},
 		"cut short":      {clean[:len(clean)-10], "line 4"},
-		"not a number":   {strings.Replace(clean, "16000", "NaN", 1), `row 3: "NaN" is not a valid arrived`},
+		"not a number":   {strings.Replace(clean, "16000", "NaN", 1), `line 3: "NaN" is not a valid arrived`},
 		"no length":      {strings.Replace(clean, "4,3,", "4,0,", 1), "not a valid interval_s"},
 	} {
 		e, dir := wireline(), t.TempDir()

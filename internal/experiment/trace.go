@@ -67,26 +67,45 @@ func (t trace) write(to io.Writer) error {
 
 // parseTrace finds its columns by name, so that a reader may add others.
 func parseTrace(from io.Reader) (t trace, err error) {
-	records, err := csv.NewReader(from).ReadAll()
-	if err != nil {
-		return nil, err
-	}
-	if len(records) < 2 {
-		return nil, errors.New("it has no measurements")
-	}
-	for number, record := range records[1:] {
-		var r row
-		for _, c := range r.columns() {
-			index := slices.IndexFunc(records[0], func(name string) bool { return strings.EqualFold(strings.TrimSpace(name), c.name) })
-			if index < 0 {
-				return nil, fmt.Errorf("it has no column %s between commas", c.name)
+	reader := csv.NewReader(from)
+	reader.FieldsPerRecord = -1 // a line of spaces has only one
+	var header []string
+	for {
+		record, err := reader.Read()
+		switch {
+		case errors.Is(err, io.EOF) && len(t) == 0:
+			return nil, errors.New("it has no measurements")
+		case errors.Is(err, io.EOF):
+			return t, nil
+		case err != nil:
+			return nil, err
+		case strings.TrimSpace(strings.Join(record, "")) == "":
+		case header == nil:
+			header = record
+		default:
+			r, err := parseRow(header, record)
+			if err != nil {
+				line, _ := reader.FieldPos(0)
+				return nil, fmt.Errorf("line %d: %w", line, err)
 			}
-			*c.value, err = strconv.ParseFloat(strings.TrimSpace(record[index]), 64)
-			if err != nil || math.IsNaN(*c.value) || math.Abs(*c.value) > largestValue || (r.seconds <= 0 && c.value == &r.seconds) {
-				return nil, fmt.Errorf("row %d: %q is not a valid %s", number+2, record[index], c.name)
-			}
+			t = append(t, r)
 		}
-		t = append(t, r)
 	}
-	return t, nil
+}
+
+func parseRow(header, record []string) (r row, err error) {
+	if len(record) != len(header) {
+		return r, fmt.Errorf("it has %d values under a header of %d", len(record), len(header))
+	}
+	for _, c := range r.columns() {
+		index := slices.IndexFunc(header, func(name string) bool { return strings.EqualFold(strings.TrimSpace(name), c.name) })
+		if index < 0 {
+			return r, fmt.Errorf("the header has no column %s between commas", c.name)
+		}
+		*c.value, err = strconv.ParseFloat(strings.TrimSpace(record[index]), 64)
+		if err != nil || math.IsNaN(*c.value) || math.Abs(*c.value) > largestValue || (r.seconds <= 0 && c.value == &r.seconds) {
+			return r, fmt.Errorf("%q is not a valid %s", record[index], c.name)
+		}
+	}
+	return r, nil
 }
