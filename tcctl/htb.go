@@ -47,12 +47,11 @@ func (c *Conn) ShapeHTB(link Link, root Qdisc, shape Shape, classifierFD int) er
 	}
 
 	bytes := tc.Attribute{Kind: "bfifo", Bfifo: &tc.FifoOpt{Limit: uint32(shape.Limit)}}
-	bulk, limit := object(link.Index, splitterHandle|1, byteFIFOHandle, bytes), uint32(shape.Limit)
+	bulk := object(link.Index, splitterHandle|1, byteFIFOHandle, bytes)
 	if shape.LimitPackets > 0 {
-		limit = shape.LimitPackets
-		bulk = object(link.Index, splitterHandle|1, packetFIFOHandle, tc.Attribute{Kind: "pfifo", Pfifo: &tc.FifoOpt{Limit: limit}})
+		bulk = object(link.Index, splitterHandle|1, packetFIFOHandle, tc.Attribute{Kind: "pfifo", Pfifo: &tc.FifoOpt{Limit: shape.LimitPackets}})
 	}
-	if err := c.setSplitter(link, shape, limit); err != nil {
+	if err := c.setSplitter(link, shape); err != nil {
 		return err
 	}
 	classifier := &tc.Bpf{FD: new(uint32(classifierFD)), Name: new(filterName)}
@@ -76,8 +75,9 @@ func htbClass(link Link, shape Shape, parent, id uint32, share units.Rate, prior
 }
 
 // setSplitter installs a TBF whose rate is so high that it never holds a packet.
-func (c *Conn) setSplitter(link Link, shape Shape, limit uint32) error {
-	splitter := tbf{rate: 1 << 59, burst: shape.largestFrame(), limit: limit}
+func (c *Conn) setSplitter(link Link, shape Shape) error {
+	// The kernel gives the limit to whichever FIFO is below. A count of packets taken for bytes would let nothing in.
+	splitter := tbf{rate: 1 << 59, burst: shape.largestFrame(), limit: uint32(shape.Limit)}
 	if shape.Framing.IsPlain() { // otherwise split all that it can: HTB would charge the overhead once for all segments
 		splitter.burst = max(splitter.burst, shape.Rate.Bytes(longestBurst))
 	}

@@ -35,6 +35,13 @@ func TestHTBAsTcSeesIt(t *testing.T) {
 	}
 }
 
+func TestSplitterNeverTakesPacketsForBytes(t *testing.T) {
+	h, packets := newHost(t), shape(units.Gbit)
+	packets.LimitPackets = 120
+	labtest.Check(t, h.ShapeHTB(h.wan, tcctl.Qdisc{}, packets, program(t, loader.LoadClassifier)))
+	checkContains(t, h.shell("tc -raw -json qdisc show dev wan | grep -o '\"kind\":\"tbf\"[^}]*'"), `"limit":100000`)
+}
+
 func TestChangingHTBKeepsItsQueue(t *testing.T) {
 	h, classifier := newHost(t), program(t, loader.LoadClassifier)
 	labtest.Check(t, h.ShapeHTB(h.wan, tcctl.Qdisc{}, shape(100*units.Kbit), classifier))
