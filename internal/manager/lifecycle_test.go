@@ -12,6 +12,7 @@ import (
 	"github.com/remctl/remctl/internal/lab"
 	"github.com/remctl/remctl/internal/lab/labtest"
 	"github.com/remctl/remctl/internal/manager"
+	"github.com/remctl/remctl/internal/settings"
 	"github.com/remctl/remctl/tcctl"
 )
 
@@ -151,4 +152,14 @@ func TestStatusDuringChanges(t *testing.T) {
 	}
 	stop()
 	labtest.Check(t, <-outcome)
+}
+
+func TestLimitInPacketsIsCutToTenSeconds(t *testing.T) {
+	namespace := labtest.Namespace(t, addDevice)
+	for limit, want := range map[string]string{"120p": "limit 120p", "1000000p": "limit 825p"} {
+		attach(t, namespace, device, settings.Values{"rate": "1mbit", "shaper": "htb", "limit": limit})
+		if shown := labtest.Shell(t, namespace, "tc qdisc show dev out"); !strings.Contains(shown, want) {
+			t.Errorf("want %s in:\n%s", want, shown)
+		}
+	}
 }

@@ -2,7 +2,6 @@ package manager
 
 import (
 	"fmt"
-	"math"
 
 	"github.com/remctl/remctl/internal/settings"
 	"github.com/remctl/remctl/loader"
@@ -93,7 +92,7 @@ func (m *Manager) planShaper(p *plan, a *attachment, l *lane, s *settings.Settin
 func (m *Manager) shape(link tcctl.Link, l *lane, s *settings.Settings) error {
 	shape := tcctl.Shape{Rate: s.Rate, Framing: s.Framing, Frame: link.Frame(), Limit: s.LimitBytes(link.Frame())}
 	if s.Limit.Packets > 0 {
-		shape.LimitPackets = uint32(max(math.Round(float64(s.Limit.Packets)), 2))
+		shape.LimitPackets = uint32(shape.Limit / shape.Frame) // within the bounds of LimitBytes
 	}
 	if s.Shaper == settings.ShaperEDT {
 		return m.conn.ShapeEDT(l.device, l.qdiscs.Root, shape)
