@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
@@ -149,6 +150,23 @@ func TestDetachAllFindsALoneTCXProgram(t *testing.T) {
 		return err
 	}))
 	labtest.ExpectSnapshot(t, namespace, before, 0)
+}
+
+func TestPricerWaitsForTheLockToRemoveItsTCXProgram(t *testing.T) {
+	namespace := labtest.Namespace(t, addDevice, addFIFO)
+	neighbour{verdict: accept}.add(t, namespace)
+	before := labtest.Snapshot(t, namespace)
+	attach(t, namespace, device, unshaped)
+	labtest.Check(t, namespace.Manage(func(m *manager.Manager) error {
+		unlock, err := m.Lock(time.Second)
+		if err == nil {
+			defer unlock()
+			labtest.Shell(t, namespace, "tc qdisc del dev out clsact")
+			time.Sleep(2500 * time.Millisecond) // the pricer looks twice
+		}
+		return err
+	}))
+	labtest.Eventually(t, "only the neighbour is left", func() bool { return labtest.Snapshot(t, namespace) == before })
 }
 
 func TestObstaclesChangeNothing(t *testing.T) {

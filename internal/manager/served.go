@@ -15,6 +15,8 @@ import (
 type served struct {
 	link  tcctl.Link
 	lanes []*pricedLane
+
+	unmended bool // the last mend failed, and is owed even if no lane is left
 }
 
 func (s *served) isOwned() bool { return slices.ContainsFunc(s.lanes, (*pricedLane).isOwned) }
@@ -56,8 +58,9 @@ func (p *Pricer) refresh(ifindex int) error {
 	}
 	wasOwned := s.isOwned()
 	p.keep(s, kept)
-	if len(kept) > 0 || wasOwned {
-		err = errors.Join(err, p.mend(s, a))
+	if len(kept) > 0 || wasOwned || s.unmended {
+		mendErr := p.mend(s, a)
+		s.unmended, err = mendErr != nil, errors.Join(err, mendErr)
 	}
 	if len(kept) == 0 && err == nil {
 		delete(p.interfaces, ifindex)
