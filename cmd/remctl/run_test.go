@@ -80,6 +80,22 @@ func TestServiceOutlivesAFailingInterface(t *testing.T) {
 	}
 }
 
+func TestServiceUnshapesAnInterfaceThatIsLeftWithoutAQueue(t *testing.T) {
+	namespace := labtest.Namespace(t, addVeth("wan"), addVeth("byhand"))
+	before := labtest.Shell(t, namespace, everything)
+	mustRemctl(t, namespace, "attach", "byhand", "--rate", "1mbit")
+	d := startDaemon(t, namespace, tableOf("wan", upLine)+tableOf("byhand"))
+	d.awaitServed(wanUp)
+	d.reload(tableOf("wan")+tableOf("byhand"), true)
+	d.awaitServed()
+	d.awaitLog("no queue to manage")
+	if after := d.shell(everything); after != before {
+		t.Errorf("before:\n%safter:\n%s", before, after)
+	}
+	d.reload(tableOf("wan", upLine), true)
+	d.awaitServed(wanUp)
+}
+
 func TestReloadTouchesOnlyWhatChanged(t *testing.T) {
 	namespace := labtest.Namespace(t, addVeth("wan"), addVeth("faster"), addVeth("old"), addVeth("new"))
 	d := startDaemon(t, namespace, tableOf("wan", upLine)+tableOf("faster", upLine)+tableOf("old", upLine))

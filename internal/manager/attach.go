@@ -38,7 +38,7 @@ func (m *Manager) Set(name string, changes settings.Values, options Options) (Re
 		values := stored.With(changes)
 		return values, values.Check()
 	})
-	if errors.Is(err, errNoQueue) {
+	if errors.Is(err, ErrNoQueue) {
 		err = about(name, fmt.Errorf("without a rate it has no queue to manage (its qdisc is noqueue); give one, or run `remctl detach %s`", Argument(name)))
 	}
 	return result, err
@@ -135,7 +135,8 @@ func (m *Manager) planAttach(a *attachment, values settings.Values, options Opti
 	return p, nil
 }
 
-var errNoQueue = errors.New("it has no queue to manage (its qdisc is noqueue); give --rate to shape it, or attach to the device where packets wait")
+// ErrNoQueue means that an interface needs a rate.
+var ErrNoQueue = errors.New("it has no queue to manage (its qdisc is noqueue); give --rate to shape it, or attach to the device where packets wait")
 
 // checkDefaultQueue deals with a default that turns out to be noqueue, which cannot be known while ours is in its place.
 func (m *Manager) checkDefaultQueue(a *attachment, shapesIngress bool) error {
@@ -144,7 +145,7 @@ func (m *Manager) checkDefaultQueue(a *attachment, shapesIngress bool) error {
 		return err
 	}
 	if !shapesIngress {
-		return errNoQueue
+		return ErrNoQueue
 	}
 	return m.removeDatapath(a.link)
 }

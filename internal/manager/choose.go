@@ -53,7 +53,7 @@ func (m *Manager) chooseEgress(p *plan, a *attachment, values settings.Values, r
 			return nil, nil
 		}
 		if root.Kind == "noqueue" {
-			return nil, errNoQueue
+			return nil, ErrNoQueue
 		}
 		return nil, errors.New("it is down and has no qdisc yet; bring it up first, or give --rate")
 	default:

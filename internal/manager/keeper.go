@@ -102,6 +102,16 @@ func (k *Keeper) Attach(link tcctl.Link, values settings.Values, replace bool) (
 	return result, err
 }
 
+// Prices reports whether an interface is the Pricer's, as even a failed Attach can make it.
+func (k *Keeper) Prices(link tcctl.Link) bool {
+	a, err := k.manager.open(link, noQdiscs)
+	if err != nil {
+		return false
+	}
+	defer a.close()
+	return a.primary() != nil && a.primary().Token() == k.Pricer.owner.Token
+}
+
 // Detach removes all that is remctl's from an interface.
 func (k *Keeper) Detach(link tcctl.Link) error {
 	defer k.Pricer.Serve(link.Index)

@@ -37,6 +37,27 @@ func TestFailedForegroundLeavesABackgroundPricer(t *testing.T) {
 	}
 }
 
+func TestKeeperKnowsWhatAFailedTakeoverLeftToIt(t *testing.T) {
+	namespace := labtest.Namespace(t, addDevice)
+	attach(t, namespace, device, outgoing)
+	link := tcctl.Link{Index: indexOf(t, namespace, device), Name: device}
+	labtest.Check(t, namespace.Do(func() error {
+		k, err := manager.OpenKeeper()
+		if err != nil {
+			return err
+		}
+		k.BeforeStep(func(string) error {
+			k.BeforeStep(nil)
+			return errInjected
+		})
+		before := k.Prices(link)
+		if _, err := k.Attach(link, bothWays, false); !errors.Is(err, errInjected) || before || !k.Prices(link) {
+			t.Errorf("it priced the link: %v; after %v: %v", before, err, k.Prices(link))
+		}
+		return errors.Join(k.Detach(link), k.Close())
+	}))
+}
+
 func TestFailureKeepsTheQdiscThatWasToBeReplaced(t *testing.T) {
 	namespace := labtest.Namespace(t, addDevice, addFIFO)
 	before := labtest.Snapshot(t, namespace)

@@ -1,6 +1,7 @@
 package service
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/remctl/remctl/internal/config"
+	"github.com/remctl/remctl/internal/manager"
 	"github.com/remctl/remctl/internal/settings"
 )
 
@@ -53,6 +55,12 @@ func (s *service) attach(t *tracked, table config.Interface) error {
 	// A qdisc that has displaced our shaper has no claim to stay.
 	result, err := s.keeper.Attach(t.link, table.Values, table.Replace || t.applied.Shapes(settings.Egress))
 	if err != nil {
+		t.held = t.held || s.keeper.Prices(t.link)
+		if t.held && errors.Is(err, manager.ErrNoQueue) {
+			// The old shaper is back, and each retry would discard its queue only to learn the same.
+			s.keeper.Forget()
+			return errors.Join(err, s.detach(t))
+		}
 		return err
 	}
 	log := s.logFor(t.link)

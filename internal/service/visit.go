@@ -123,16 +123,24 @@ func (s *service) visit(link tcctl.Link) {
 // release detaches an interface, if it is held and still there, and forgets it.
 func (s *service) release(ifindex int) error {
 	if t := s.tracked[ifindex]; t.held {
-		link, err := s.keeper.Link(ifindex)
-		if err == nil {
-			err = s.keeper.Detach(link)
+		if err := s.detach(t); err != nil {
+			return err
 		}
-		if err != nil && !errors.Is(err, tcctl.ErrNoLink) {
-			return fmt.Errorf("%s: %w", manager.Printable(t.link.Name), err)
-		}
-		s.logFor(t.link).Info("detached")
 	}
 	delete(s.tracked, ifindex)
+	return nil
+}
+
+func (s *service) detach(t *tracked) error {
+	link, err := s.keeper.Link(t.link.Index)
+	if err == nil {
+		err = s.keeper.Detach(link)
+	}
+	if err != nil && !errors.Is(err, tcctl.ErrNoLink) {
+		return fmt.Errorf("%s: %w", manager.Printable(t.link.Name), err)
+	}
+	t.held, t.applied = false, nil
+	s.logFor(t.link).Info("detached")
 	return nil
 }
 
