@@ -45,6 +45,9 @@ func (c *controller) configure(config Config) {
 	c.config = config
 	c.config.Period = config.EffectivePeriod()
 	c.restartLaw(c.quote.Probability)
+	if !config.Fair {
+		c.flows = fairness{} // no survey would free its hogs, and they keep the loop awake
+	}
 }
 
 func (c *controller) restartLaw(m float64) {

@@ -91,3 +91,16 @@ func TestLightMeansUnderHalfAShare(t *testing.T) {
 		t.Errorf("beside ten flows, light ends at %.3f of the link", got)
 	}
 }
+
+func TestLinkDozesAfterFairnessIsSwitchedOffDuringAFlood(t *testing.T) {
+	r := fairRig()
+	if r.carry(3*time.Second, 100*ms, sender{share: 2}); r.policed[0] == 0 {
+		t.Fatal("the flood is not policed")
+	}
+	r.config = defaults(line)
+	r.config.Fair = false
+	r.hold(0, 0)
+	if r.run(20 * time.Second); !r.Dozing() {
+		t.Error("the idle link is still being sampled")
+	}
+}
