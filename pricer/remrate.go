@@ -10,10 +10,9 @@ import (
 
 // The derived step moves s = √(p·ln φ), with the backlog and the excess input in seconds.
 const (
-	rateGain     = 3.2 // γ, per second
-	rateAlpha    = 3.0 // α, per second
-	rateMostRoot = 1.5 // m = 0.89
-	ratePeriod   = 8 * time.Millisecond
+	rateGain   = 3.2 // γ, per second
+	rateAlpha  = 3.0 // α, per second
+	ratePeriod = 8 * time.Millisecond
 )
 
 var capacityParam = Param{Name: "capacity", Kind: RateParam, Usage: "the capacity c of rem-rate, which may be below the real one (default: rate, or else measured)"}
@@ -58,7 +57,7 @@ func (r *remRate) update(o observation) signal {
 		r.price += c.number(gammaParam, paperGamma) * (alpha*excess + mismatch)
 	default:
 		root := math.Sqrt(r.price*math.Log(c.Phi)) + rateGain*(rateAlpha*o.elapsed.Seconds()*excess+mismatch)/perSecond
-		root = min(max(root, 0), rateMostRoot)
+		root = min(max(root, 0), maxRoot)
 		r.price = root * root / math.Log(c.Phi)
 	}
 	next := atPrice(r.price, c.Phi)
