@@ -44,6 +44,9 @@ func TestInstallAndUninstall(t *testing.T) {
 	if complaints := output(t, "systemd-analyze", "verify", "--man=no", prefix+"/lib/systemd/system/rem-aqm.service"); strings.Contains(complaints, "rem-aqm") {
 		t.Error(complaints)
 	}
+	if reloads := output(t, "grep", "^ExecReload", prefix+"/lib/systemd/system/rem-aqm.service"); strings.Index(reloads, "-HUP") > strings.Index(reloads, "--check") {
+		t.Errorf("a failing check would keep the signal from the service:\n%s", reloads)
+	}
 	complete := `source "$0"; COMP_WORDS=(remctl status lo); COMP_CWORD=2; _rem_aqm; printf '%s\n' "${COMPREPLY[@]}"`
 	if got := output(t, "bash", "-c", complete, prefix+"/share/bash-completion/completions/remctl"); !strings.HasPrefix(got, "lo") {
 		t.Errorf("bash completes %q", got)
