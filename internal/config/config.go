@@ -73,10 +73,10 @@ func (c Config) For(name string) (match Interface, found bool) {
 // IsGlob reports whether the name is a pattern.
 func (i Interface) IsGlob() bool { return strings.ContainsAny(i.Name, globMarks) }
 
-// matchGlob also reads the shell's way of negating a class.
-func matchGlob(glob, name string) (bool, error) {
-	return path.Match(strings.NewReplacer(`\\`, `\\`, `\[`, `\[`, "[!", "[^").Replace(glob), name)
-}
+// fromShellGlob rewrites the shell's way of negating a class.
+var fromShellGlob = strings.NewReplacer(`\\`, `\\`, `\[`, `\[`, "[!", "[^")
+
+func matchGlob(glob, name string) (bool, error) { return path.Match(fromShellGlob.Replace(glob), name) }
 
 // Literal returns the Name that matches this interface and no other.
 func Literal(name string) string {
