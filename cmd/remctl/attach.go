@@ -23,7 +23,7 @@ Examples:
   remctl attach eth0 --gamma 0.001 --alpha 0.1 --target 20p --marking random --fair=false
                                                           REM exactly as published`,
 		Flags: append(settingFlags(), replaceFlag(), dryRunFlag(),
-			switchFlag("foreground", "price in this process, and detach on SIGINT or SIGTERM")),
+			switchFlag("foreground", "price in this process, and detach on SIGINT, SIGTERM or SIGHUP")),
 		Action: attach,
 	}
 }

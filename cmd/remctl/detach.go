@@ -19,7 +19,7 @@ func detachCommand() *cli.Command {
 Examples:
   remctl detach wan
   remctl detach --all`,
-		Flags:  []cli.Flag{switchFlag("all", "detach every interface of this network namespace"), dryRunFlag()},
+		Flags:  []cli.Flag{switchFlag("all", "detach every interface of this network namespace, and stop its service"), dryRunFlag()},
 		Action: detach,
 	}
 }

@@ -14,8 +14,8 @@ func setCommand() *cli.Command {
 		Name:      "set",
 		Usage:     "change some settings of a managed interface, live",
 		ArgsUsage: "IFACE",
-		Description: `Settings that are not given stay as they are. The value auto returns a setting to
-its default, and the value none removes a rate.
+		Description: `Settings that are not given stay as they are. The value none removes a rate, and
+auto returns any other setting to its default.
 
 Examples:
   remctl set wan --rate 17mbit

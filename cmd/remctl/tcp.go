@@ -14,18 +14,20 @@ const tcpExamples = `Examples:
   iperf3 --client HOST --congestion rem_reno
   remctl tcp unload`
 
-func tcpCommand() *cli.Command {
-	return &cli.Command{
-		Name:  "tcp",
-		Usage: "offer or withdraw rem_reno, the paper's TCP for lossy links",
-		Description: `rem_reno halves its window on an ECN mark or a timeout, and only retransmits on
+const tcpDescription = `rem_reno halves its window on an ECN mark or a timeout, and only retransmits on
 duplicate ACKs. It is safe only where the bottleneck marks. It never becomes the
 default by itself, and is plain Reno on a connection without ECN.
 
-` + tcpExamples,
+` + tcpExamples
+
+func tcpCommand() *cli.Command {
+	return &cli.Command{
+		Name:        "tcp",
+		Usage:       "offer or withdraw rem_reno, the paper's TCP for lossy links",
+		Description: tcpDescription,
 		Subcommands: []*cli.Command{
 			{Name: "load", Usage: "let all of this machine's sockets choose rem_reno, until unload or a reboot",
-				Description: tcpExamples, Action: tcpAction(remreno.Load, "loaded; use it only where the bottleneck marks", "already loaded")},
+				Description: tcpDescription, Action: tcpAction(remreno.Load, "loaded; use it only where the bottleneck marks", "already loaded")},
 			{Name: "unload", Usage: "withdraw rem_reno; connections that use it keep it until they close",
 				Description: tcpExamples, Action: tcpAction(remreno.Unload, "unloaded", "not loaded")},
 		},
