@@ -58,6 +58,8 @@ func (all results) plot(m metric, logarithmic bool, path string) error {
 	}
 	if logarithmic {
 		p.Y.Min, p.Y.Max = p.Y.Min/1.5, p.Y.Max*1.5
+	} else {
+		p.Y.Min = max(p.Y.Min, 0.75*p.Y.Max) // a contender that collapses would flatten the rest
 	}
 	return p.Save(26*vg.Centimeter, 8*vg.Centimeter, path)
 }
