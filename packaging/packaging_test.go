@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/remctl/remctl/internal/config"
-	"github.com/remctl/remctl/internal/lab/labtest"
+	"github.com/remctl/remctl/internal/product/config"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
 func output(t *testing.T, words ...string) string {

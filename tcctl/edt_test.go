@@ -8,7 +8,7 @@ import (
 
 	tc "github.com/florianl/go-tc"
 
-	"github.com/remctl/remctl/internal/lab/labtest"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/internal/units"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"

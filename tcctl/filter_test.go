@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/cilium/ebpf"
-	"github.com/remctl/remctl/internal/lab/labtest"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
 )

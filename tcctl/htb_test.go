@@ -5,7 +5,7 @@ package tcctl_test
 import (
 	"testing"
 
-	"github.com/remctl/remctl/internal/lab/labtest"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/internal/units"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"

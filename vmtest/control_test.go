@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/remctl/remctl/internal/lab"
-	"github.com/remctl/remctl/internal/lab/labtest"
-	"github.com/remctl/remctl/internal/manager"
-	"github.com/remctl/remctl/internal/settings"
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/testnet/lab"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/internal/units"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/settings"
+	"github.com/remctl/remctl/internal/product/settings"
 )
 
 // version is set by the Makefile.

@@ -3,25 +3,32 @@ package main
 import (
 	"go/build"
 	"io/fs"
-	"os"
-	"path"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
-	"github.com/remctl/remctl/internal/lab/labtest"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
-func TestImportsFollowTheArchitecture(t *testing.T) {
+// layers lists the groups of packages from the bottom up. A package imports only from its own group and those below.
+var layers = [][]string{
+	{"internal/units"},
+	{"loader", "pricer", "tcctl"},
+	{"internal/product"},
+	{"internal/testnet"},
+	{"internal/research"},
+	{"cmd", "bench"},
+}
+
+func layerOf(folder string) int {
+	return slices.IndexFunc(layers, func(groups []string) bool {
+		return slices.ContainsFunc(groups, func(group string) bool { return strings.HasPrefix(folder+"/", group+"/") })
+	})
+}
+
+func TestPackagesFollowTheArchitecture(t *testing.T) {
 	t.Chdir("../..")
-	page, err := os.ReadFile("docs/architecture.md")
-	labtest.Check(t, err)
-	documented := map[string][]string{}
-	for _, row := range regexp.MustCompile("(?m)^\\| `([^`]+?)/?` \\|.*\\|(.*)\\|$").FindAllStringSubmatch(string(page), -1) {
-		documented[row[1]] = slices.Sorted(strings.FieldsSeq(strings.ReplaceAll(row[2], ",", "")))
-	}
 	labtest.Check(t, filepath.WalkDir(".", func(folder string, entry fs.DirEntry, err error) error {
 		if err != nil || !entry.IsDir() {
 			return err
@@ -30,15 +37,16 @@ func TestImportsFollowTheArchitecture(t *testing.T) {
 			return fs.SkipDir
 		}
 		source, _ := build.ImportDir(folder, 0) // fails where there is no Go code
-		var imports []string
-		for _, name := range source.Imports {
-			if strings.HasPrefix(name, "github.com/remctl/remctl/") && path.Base(name) != "units" {
-				imports = append(imports, path.Base(name))
-			}
+		if len(source.GoFiles) > 0 && source.Doc == "" {
+			t.Errorf("%s has no doc comment that states its job", folder)
 		}
-		slices.Sort(imports)
-		if want, listed := documented[folder]; !slices.Equal(imports, want) || (!listed && len(source.GoFiles) > 0) {
-			t.Errorf("%s imports %v; its row in docs/architecture.md (found: %t) has %v", folder, imports, listed, want)
+		for _, name := range source.Imports {
+			imported, ours := strings.CutPrefix(name, "github.com/remctl/remctl/")
+			from, to := layerOf(folder), layerOf(imported)
+			// The public packages do not know each other, so that each can be used alone.
+			if ours && (to > from || (to == from && from == layerOf("loader"))) {
+				t.Errorf("%s imports %s, which is not below it", folder, imported)
+			}
 		}
 		return nil
 	}))

@@ -6,7 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/manager"
+	"github.com/remctl/remctl/internal/product/manager"
 )
 
 func attachCommand() *cli.Command {

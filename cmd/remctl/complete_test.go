@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/remctl/remctl/internal/lab/labtest"
-	"github.com/remctl/remctl/internal/settings"
+	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
 func TestCompletion(t *testing.T) {

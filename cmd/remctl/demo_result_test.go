@@ -3,7 +3,7 @@ package main
 import (
 	"testing"
 
-	"github.com/remctl/remctl/internal/lab/labtest"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
 func TestDemoShowsAShortQueueOnAFullLink(t *testing.T) {

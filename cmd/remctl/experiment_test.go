@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/remctl/remctl/internal/lab"
-	"github.com/remctl/remctl/internal/lab/labtest"
-	"github.com/remctl/remctl/internal/remreno"
+	"github.com/remctl/remctl/internal/research/remreno"
+	"github.com/remctl/remctl/internal/testnet/lab"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
 // readTrace returns a scheme's columns by name.

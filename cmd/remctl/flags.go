@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/settings"
+	"github.com/remctl/remctl/internal/product/settings"
 )
 
 // settingFlags returns a flag for each setting.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/sqm"
+	"github.com/remctl/remctl/internal/product/sqm"
 )
 
 func importCommand() *cli.Command {

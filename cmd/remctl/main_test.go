@@ -10,9 +10,9 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/remctl/remctl/internal/lab"
-	"github.com/remctl/remctl/internal/lab/labtest"
-	"github.com/remctl/remctl/internal/manager"
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/testnet/lab"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
 // asRemctl in the environment makes the test binary act as remctl.

@@ -9,7 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 
-	"github.com/remctl/remctl/internal/manager"
+	"github.com/remctl/remctl/internal/product/manager"
 )
 
 // printJSON prints value on one line.

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/remctl/remctl/internal/lab"
-	"github.com/remctl/remctl/internal/lab/labtest"
+	"github.com/remctl/remctl/internal/testnet/lab"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
 const asNobody = "setpriv --reuid 65534 --regid 65534 --clear-groups"

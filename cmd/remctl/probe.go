@@ -11,9 +11,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/manager"
-	"github.com/remctl/remctl/internal/probe"
-	"github.com/remctl/remctl/internal/settings"
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/research/probe"
 	"github.com/remctl/remctl/internal/units"
 )
 

@@ -5,9 +5,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/remctl/remctl/internal/lab"
-	"github.com/remctl/remctl/internal/lab/labtest"
-	"github.com/remctl/remctl/internal/probe"
+	"github.com/remctl/remctl/internal/research/probe"
+	"github.com/remctl/remctl/internal/testnet/lab"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
 func startReflector(t *testing.T, namespace *lab.Namespace, address string) *process {

@@ -11,10 +11,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/demo"
-	"github.com/remctl/remctl/internal/lab/labtest"
-	"github.com/remctl/remctl/internal/manager"
-	"github.com/remctl/remctl/internal/settings"
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/testnet/demo"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/pricer"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/manager"
-	"github.com/remctl/remctl/internal/probe"
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/research/probe"
 )
 
 const mostReplies = 1_000_000 // a second

@@ -8,8 +8,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/config"
-	"github.com/remctl/remctl/internal/service"
+	"github.com/remctl/remctl/internal/product/config"
+	"github.com/remctl/remctl/internal/product/service"
 )
 
 func runCommand() *cli.Command {

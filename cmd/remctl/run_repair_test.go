@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/remctl/remctl/internal/lab/labtest"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
 func TestServiceRepairs(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/remctl/remctl/internal/lab/labtest"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
 // everything lists what a service could leave behind.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/stability"
+	"github.com/remctl/remctl/internal/research/stability"
 )
 
 func stabilityCommand() *cli.Command {

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/remctl/remctl/internal/lab"
-	"github.com/remctl/remctl/internal/lab/labtest"
-	"github.com/remctl/remctl/internal/stability"
+	"github.com/remctl/remctl/internal/research/stability"
+	"github.com/remctl/remctl/internal/testnet/lab"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
 func analysisOf(t *testing.T, namespace *lab.Namespace, line string) stability.Analysis {

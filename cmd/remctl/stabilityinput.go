@@ -10,9 +10,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/manager"
-	"github.com/remctl/remctl/internal/settings"
-	"github.com/remctl/remctl/internal/stability"
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/research/stability"
 	"github.com/remctl/remctl/pricer"
 )
 

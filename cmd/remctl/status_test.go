@@ -12,9 +12,9 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/remctl/remctl/internal/lab"
-	"github.com/remctl/remctl/internal/lab/labtest"
-	"github.com/remctl/remctl/internal/manager"
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/testnet/lab"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/tcctl"
 )
 

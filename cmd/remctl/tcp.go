@@ -5,8 +5,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/manager"
-	"github.com/remctl/remctl/internal/remreno"
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/research/remreno"
 )
 
 const tcpExamples = `Examples:

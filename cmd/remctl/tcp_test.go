@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/remctl/remctl/internal/lab/labtest"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
 func TestTCPLoadOutlivesTheCommand(t *testing.T) {

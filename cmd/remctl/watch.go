@@ -7,9 +7,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/manager"
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/watch"
 	"github.com/remctl/remctl/internal/units"
-	"github.com/remctl/remctl/internal/watch"
 )
 
 func watchCommand() *cli.Command {

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/remctl/remctl/internal/lab/labtest"
-	"github.com/remctl/remctl/internal/manager"
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
 func TestWatchPrintsLinesAcrossARedial(t *testing.T) {

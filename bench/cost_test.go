@@ -1,0 +1,113 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/remctl/remctl/internal/testnet/lab"
+	"github.com/remctl/remctl/internal/testnet/labtest"
+	"github.com/remctl/remctl/internal/units"
+)
+
+func remctl(b *testing.B, arguments string) string {
+	if os.Getenv("REMCTL_BINARY") == "" {
+		b.Fatal("REMCTL_BINARY is not set; run `make bench`")
+	}
+	return `"$REMCTL_BINARY" ` + arguments
+}
+
+func cpuTime(b *testing.B, pid uint32) time.Duration {
+	var used unix.Timespec
+	labtest.Check(b, unix.ClockGettime(int32(^pid<<3|2), &used)) // the process's CPU clock
+	return time.Duration(used.Nano())
+}
+
+func residentMB(b *testing.B, pid uint32) float64 {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	labtest.Check(b, err)
+	kilobytes, err := strconv.ParseFloat(string(regexp.MustCompile(`VmRSS:\s*(\d+)`).FindSubmatch(status)[1]), 64)
+	labtest.Check(b, err)
+	return kilobytes / 1000
+}
+
+// BenchmarkPricer measures the background process, one second per iteration.
+func BenchmarkPricer(b *testing.B) {
+	for _, c := range []struct {
+		name              string
+		flows, interfaces int
+	}{{"idle", 0, 0}, {"load", 8, 0}, {"load-1000-interfaces", 8, 1000}} {
+		b.Run(c.name, func(b *testing.B) {
+			network := labtest.Network(b, lab.Config{RTTs: rtt(20 * ms)})
+			var batch strings.Builder
+			for pair := range c.interfaces / 2 {
+				fmt.Fprintf(&batch, "link add a%d up type veth peer name b%[1]d\nlink set b%[1]d up\n", pair)
+			}
+			labtest.Check(b, network.Router().Sysctl("ipv6/conf/default/disable_ipv6", "1"))
+			labtest.Shell(b, network.Router(), "ip -batch - <<END\n"+batch.String()+"END", remctl(b, "attach out --rate 20mbit"))
+			labtest.Flows(b, network, lab.TCP{ECN: true}, c.flows)
+			pid := labtest.Status(b, network.Router(), lab.Out)[0].PricerPID
+			time.Sleep(2 * time.Second)
+
+			before := cpuTime(b, pid)
+			for b.Loop() {
+				time.Sleep(time.Second)
+			}
+			b.ReportMetric(100*float64(cpuTime(b, pid)-before)/float64(b.Elapsed()), "%core")
+			b.ReportMetric(residentMB(b, pid), "MB")
+		})
+	}
+}
+
+// BenchmarkCommand includes the start of a shell.
+func BenchmarkCommand(b *testing.B) {
+	namespace := labtest.Namespace(b, "ip link add wan up type veth")
+	attach := remctl(b, "attach wan --rate 19mbit --ingress-rate 92mbit")
+	b.Run("attach", func(b *testing.B) {
+		for b.Loop() {
+			labtest.Shell(b, namespace, attach)
+			b.StopTimer()
+			labtest.Shell(b, namespace, remctl(b, "detach wan"))
+			b.StartTimer()
+		}
+	})
+	b.Run("status", func(b *testing.B) {
+		labtest.Shell(b, namespace, attach)
+		for b.Loop() {
+			labtest.Shell(b, namespace, remctl(b, "status wan"))
+		}
+	})
+}
+
+// BenchmarkForwarding sends small packets as fast as one thread can, through a shaper that is set too high to hold them.
+func BenchmarkForwarding(b *testing.B) {
+	for _, c := range contenders[:3] {
+		b.Run(c.name, func(b *testing.B) {
+			network := labtest.Network(b, lab.Config{})
+			remove, err := c.install(network.Router(), scenario{rate: 10 * units.Gbit})
+			if err != nil {
+				b.Skip(err)
+			}
+			defer func() { labtest.Check(b, remove()) }()
+			labtest.Stream(b, network, lab.UDP{Rate: 5 * units.Gbit, Frame: 64})
+			time.Sleep(time.Second)
+
+			received := func() uint64 {
+				link, err := network.Receiver().Netlink.LinkByName(lab.In)
+				labtest.Check(b, err)
+				return link.Attrs().Statistics.RxPackets
+			}
+			before := received()
+			for b.Loop() {
+				time.Sleep(time.Second)
+			}
+			b.ReportMetric(float64(received()-before)/b.Elapsed().Seconds(), "packets/s")
+		})
+	}
+}

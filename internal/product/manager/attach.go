@@ -1,0 +1,151 @@
+package manager
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/tcctl"
+)
+
+// Options says how to make a change.
+type Options struct {
+	Replace bool // a root qdisc that someone configured
+	DryRun  bool
+	// Pricer takes the interface over. If nil, a live pricer stays, or one is started in the background.
+	Pricer *Pricer
+}
+
+// Attach brings an interface to exactly these values, whatever it had before.
+func (m *Manager) Attach(name string, values settings.Values, options Options) (Result, error) {
+	if err := values.Check(); err != nil {
+		return Result{}, err
+	}
+	return m.change(name, options, func(settings.Values) (settings.Values, error) {
+		return settings.Values{}.With(values), nil
+	})
+}
+
+// Set changes some values of an attached interface and keeps the rest.
+func (m *Manager) Set(name string, changes settings.Values, options Options) (Result, error) {
+	if err := changes.CheckEach(); err != nil {
+		return Result{}, err
+	}
+	result, err := m.change(name, options, func(stored settings.Values) (settings.Values, error) {
+		if stored == nil {
+			return nil, fmt.Errorf("%w; run `remctl attach %s` first", ErrNotAttached, Argument(name))
+		}
+		values := stored.With(changes)
+		return values, values.Check()
+	})
+	if errors.Is(err, ErrNoQueue) {
+		err = about(name, fmt.Errorf("without a rate it has no queue to manage (its qdisc is noqueue); give one, or run `remctl detach %s`", Argument(name)))
+	}
+	return result, err
+}
+
+// change converges on what next makes of the stored values (nil if there are none), or back on those if that fails.
+func (m *Manager) change(name string, options Options, next func(stored settings.Values) (settings.Values, error)) (result Result, err error) {
+	defer func() { err = about(name, err) }()
+	link, unlock, err := m.begin(name)
+	if err != nil {
+		return Result{}, err
+	}
+	defer unlock()
+	a, err := m.open(link, nil)
+	if err != nil {
+		return Result{}, err
+	}
+	defer a.close()
+
+	stored, _ := a.values() // unreadable ones are as good as none
+	values, err := next(stored)
+	if err != nil {
+		return Result{}, err
+	}
+	p, err := m.planAttach(a, values, options)
+	if err != nil {
+		return Result{}, err
+	}
+	if options.DryRun {
+		return p.result(), nil
+	}
+	if err := m.run(p); err != nil {
+		return Result{}, m.undo(a, stored, options, err)
+	}
+	return p.result(), nil
+}
+
+// begin finds the interface and takes the lock.
+func (m *Manager) begin(name string) (link tcctl.Link, unlock func(), err error) {
+	if link, err = m.linkNamed(name); err != nil {
+		return link, nil, err
+	}
+	if err := CheckPrivilege(); err != nil {
+		return link, nil, err
+	}
+	if unlock, err = m.lock(lockPatience); err != nil {
+		return link, nil, err
+	}
+	// It may have changed during the wait.
+	if link, err = m.linkNamed(name); err == nil {
+		err = m.refuseServed(link)
+	}
+	if err != nil {
+		unlock()
+		return link, nil, err
+	}
+	return link, unlock, nil
+}
+
+// planAttach orders the steps so that traffic flows after each of them. The egress
+// root qdisc comes last, because a replaced one cannot be brought back.
+func (m *Manager) planAttach(a *attachment, values settings.Values, options Options) (*plan, error) {
+	if a.egress.qdiscs.Hook.Kind == "ingress" {
+		return nil, fmt.Errorf("a legacy ingress qdisc holds the place of clsact; remove it (`tc qdisc del dev %s ingress`) and add its filters to a clsact qdisc", Argument(a.link.Name))
+	}
+	p := &plan{}
+	shapesIngress := values.Shapes(settings.Ingress)
+	egress, err := m.chooseEgress(p, a, values, options.Replace)
+	if err != nil {
+		return nil, err
+	}
+	m.planClsact(p, &a.egress)
+	if egress != nil {
+		m.planDatapath(p, a, &a.egress, egress, values)
+	}
+	if shapesIngress {
+		if err := m.planIngress(p, a, values); err != nil {
+			return nil, err
+		}
+	}
+	m.planPricer(p, a, options.Pricer)
+	if !shapesIngress {
+		m.planRemoveIngress(p, a)
+	}
+	switch {
+	case egress == nil:
+		m.planRemoveDatapath(p, &a.egress)
+	case egress.Shaper != settings.ShaperNone:
+		m.planShaper(p, a, &a.egress, egress)
+	case a.egress.qdiscs.Root.Ours:
+		m.planUnshape(p, &a.egress)
+		p.add("check that the default qdisc has a queue", func() error { return m.checkDefaultQueue(a, shapesIngress) })
+	}
+	return p, nil
+}
+
+// ErrNoQueue means that an interface needs a rate.
+var ErrNoQueue = errors.New("it has no queue to manage (its qdisc is noqueue); give --rate to shape it, or attach to the device where packets wait")
+
+// checkDefaultQueue deals with a default that turns out to be noqueue, which cannot be known while ours is in its place.
+func (m *Manager) checkDefaultQueue(a *attachment, shapesIngress bool) error {
+	qdiscs, err := m.conn.Qdiscs()
+	if err != nil || qdiscs[a.link.Index].Root.Kind != "noqueue" {
+		return err
+	}
+	if !shapesIngress {
+		return ErrNoQueue
+	}
+	return m.removeDatapath(a.link)
+}

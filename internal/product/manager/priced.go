@@ -1,0 +1,80 @@
+package manager
+
+import (
+	"errors"
+	"time"
+
+	"github.com/cilium/ebpf"
+
+	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/units"
+	"github.com/remctl/remctl/loader"
+	"github.com/remctl/remctl/pricer"
+	"github.com/remctl/remctl/tcctl"
+)
+
+var errEvicted = errors.New("another pricer has taken over")
+
+// pricedLane presents a datapath and its qdisc to the pricer's loop. Once the
+// datapath has another owner it writes nothing, so a resumed pricer does no harm.
+type pricedLane struct {
+	*loader.Datapath
+	program   ebpf.ProgramID
+	token     uint64
+	direction settings.Direction
+	ifindex   int
+	frame     units.Bytes
+	sampler   *tcctl.Sampler
+
+	config     *pricer.Config
+	generation uint64
+}
+
+func (l *pricedLane) isOwned() bool { return l.Token() == l.token }
+
+// reload reads the stored settings. If they are unusable the last good ones stay.
+func (l *pricedLane) reload() error {
+	var text []byte
+	text, l.generation = l.Settings()
+	values, err := settings.Decode(text)
+	if err != nil {
+		return err
+	}
+	resolved, err := values.Resolve(l.direction)
+	if err == nil {
+		l.config = &resolved.Config
+	}
+	return err
+}
+
+func (l *pricedLane) Config() *pricer.Config {
+	if l.Generation() != l.generation {
+		_ = l.reload()
+	}
+	return l.config
+}
+
+func (l *pricedLane) Sample(round time.Duration) (pricer.Sample, error) {
+	if !l.isOwned() {
+		return pricer.Sample{}, errEvicted
+	}
+	stats, err := l.sampler.Sample(l.ifindex, round)
+	return pricer.Sample{
+		Backlog: stats.Backlog, Length: stats.Packets(l.frame),
+		Sent: stats.Sent, SentPackets: stats.SentPackets, Drops: stats.Drops + uint32(l.Overflows()),
+	}, err
+}
+
+func (l *pricedLane) Publish(quote pricer.Quote, now time.Duration) {
+	if l.isOwned() {
+		l.Datapath.Publish(loader.Quote(quote), now)
+	}
+}
+
+func (l *pricedLane) Doze(until units.Bytes) {
+	if l.isOwned() {
+		l.Datapath.Doze(until)
+	}
+}
+
+func (l *pricedLane) Flow(slot int) pricer.Flow { return pricer.Flow(l.Datapath.Flow(slot)) }

@@ -1,0 +1,91 @@
+package metrics
+
+import (
+	"encoding/json"
+	"errors"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
+
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/units"
+)
+
+// partlyReadable has one interface, and another that cannot be read.
+func partlyReadable() *Endpoint {
+	return NewEndpoint(slog.New(slog.DiscardHandler), func() ([]manager.Status, error) {
+		return []manager.Status{{Interface: "wan", Direction: settings.Ingress, State: manager.Stale, Price: 12.5, DelayMS: 4, Rate: 8 * units.Mbit, Marked: 7}},
+			errors.New("lan: unreadable")
+	})
+}
+
+func page() string {
+	recorder := httptest.NewRecorder()
+	partlyReadable().handler.ServeHTTP(recorder, httptest.NewRequest(http.MethodGet, "/metrics", nil))
+	return recorder.Body.String()
+}
+
+func TestMetricsAreInBaseUnits(t *testing.T) {
+	text := page()
+	for name, value := range map[string]string{"active": "0", "price": "12.5", "delay_seconds": "0.004", "rate_bytes_per_second": "1e+06", "marked_packets_total": "7"} {
+		if line := "remctl_" + name + `{direction="ingress",interface="wan"} ` + value + "\n"; !strings.Contains(text, line) {
+			t.Errorf("no %q in\n%s", line, text)
+		}
+	}
+	if problems, err := promlint.New(strings.NewReader(text)).Lint(); err != nil || len(problems) > 0 {
+		t.Error(problems, err)
+	}
+}
+
+func TestShippedFilesNameRealMetrics(t *testing.T) {
+	text, name := page(), regexp.MustCompile(`remctl_\w+`)
+	read := func(path string) string {
+		content, err := os.ReadFile("../../../" + path)
+		if err != nil || !name.Match(content) || (strings.HasSuffix(path, ".json") && !json.Valid(content)) {
+			t.Fatalf("%s is unreadable or names no metric: %v", path, err)
+		}
+		return string(content)
+	}
+	manual := read("docs/monitoring.md")
+	for _, used := range name.FindAllString(read("packaging/alerts.yml")+read("packaging/dashboard.json")+manual, -1) {
+		if !strings.Contains(text, "# TYPE "+used+" ") {
+			t.Errorf("there is no metric %s", used)
+		}
+	}
+	for _, offered := range name.FindAllString(text, -1) {
+		if !strings.Contains(manual, "`"+offered+"`") {
+			t.Errorf("the manual lacks %s", offered)
+		}
+	}
+}
+
+func TestASilentClientIsCutOff(t *testing.T) {
+	endpoint := partlyReadable()
+	if err := endpoint.Listen("127.0.0.1:0"); err != nil {
+		t.Fatal(err)
+	}
+	defer endpoint.Close()
+	address := endpoint.listener.Addr().String()
+	if err := partlyReadable().Listen(address); err == nil {
+		t.Error("two endpoints on one port")
+	}
+	client, err := net.Dial("tcp", address)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer client.Close()
+	_ = client.SetDeadline(time.Now().Add(6 * readTimeout))
+	if _, err := io.ReadAll(client); err != nil {
+		t.Error(err)
+	}
+}

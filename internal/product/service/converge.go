@@ -1,0 +1,83 @@
+package service
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/remctl/remctl/internal/product/config"
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/settings"
+)
+
+// converge attaches, changes or repairs a configured interface. One that is whole and unchanged is only read.
+func (s *service) converge(t *tracked, table config.Interface) (err error) {
+	if !t.link.Up && !table.Values.Shapes(settings.Egress) {
+		t.trouble = ""
+		return nil // whether it has a queue shows only once it is up
+	}
+	var problem string
+	if t.applied != nil && maps.Equal(t.applied, table.Values) {
+		if problem, err = s.keeper.Problem(t.link, t.applied); err != nil {
+			return err
+		}
+		if problem == "" {
+			t.trouble = ""
+			return nil
+		}
+	}
+
+	now := time.Now()
+	if !t.backoff.allows(now) {
+		t.retryAt = t.backoff.notBefore
+		if t.trouble == "" {
+			t.trouble = problem
+			s.logFor(t.link).Warn("something keeps changing it; repair postponed", "problem", problem, "for", t.retryAt.Sub(now).Round(time.Second))
+		}
+		return nil
+	}
+	if problem == "" {
+		return s.attach(t, table)
+	}
+	s.logFor(t.link).Warn("repairing", "problem", problem)
+	s.endpoint.CountRepair()
+	t.backoff.note(now)
+	return s.attach(t, table)
+}
+
+func (s *service) attach(t *tracked, table config.Interface) error {
+	if held, _ := s.count(); !t.held && held >= config.MostInterfaces {
+		return fmt.Errorf("the service manages at most %d interfaces; narrow the globs", config.MostInterfaces)
+	}
+	// A qdisc that has displaced our shaper has no claim to stay.
+	result, err := s.keeper.Attach(t.link, table.Values, table.Replace || t.applied.Shapes(settings.Egress))
+	if err != nil {
+		t.held = t.held || s.keeper.Prices(t.link)
+		if t.held && errors.Is(err, manager.ErrNoQueue) {
+			// The old shaper is back, and each retry would discard its queue only to learn the same.
+			s.keeper.Forget()
+			return errors.Join(err, s.detach(t))
+		}
+		return err
+	}
+	log := s.logFor(t.link)
+	if t.applied == nil || !maps.Equal(t.applied, table.Values) {
+		log.Info("attached", slog.GroupAttrs("settings", attributes(table.Values)...))
+		for _, warning := range result.Warnings {
+			log.Warn(inFileTerms.Replace(warning))
+		}
+		t.backoff = backoff{}
+	}
+	t.held, t.applied, t.trouble = true, table.Values, ""
+	return nil
+}
+
+func attributes(values settings.Values) (all []slog.Attr) {
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		all = append(all, slog.String(key, values[key]))
+	}
+	return all
+}

@@ -1,0 +1,164 @@
+// Package service keeps the kernel in line with a configuration file.
+package service
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/remctl/remctl/internal/product/config"
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/metrics"
+)
+
+// A change that causes no event is found within a minute, by sweeps that each take a part of the interfaces.
+const (
+	sweepParts    = 4
+	sweepInterval = time.Minute / sweepParts
+)
+
+// settleTime lets the events of one change arrive together.
+const settleTime = 20 * time.Millisecond
+
+type service struct {
+	path     string
+	config   config.Config
+	log      *slog.Logger
+	keeper   *manager.Keeper
+	endpoint *metrics.Endpoint
+	changes  *changes
+	tracked  map[int]*tracked // by index, which survives a rename
+}
+
+// Run serves the process's network namespace until ctx ends, and then detaches.
+// initial is what path holds; each signal on reload has it read again.
+func Run(ctx context.Context, path string, initial config.Config, reload <-chan os.Signal, log *slog.Logger) error {
+	keeper, err := manager.OpenKeeper()
+	if err != nil {
+		return err
+	}
+	defer keeper.Close()
+	s := &service{path: path, config: initial, log: log, keeper: keeper, endpoint: metrics.NewEndpoint(log, keeper.StatusAll), tracked: map[int]*tracked{}}
+	defer s.endpoint.Close()
+	// Events come first, so that none falls between them and the first look.
+	if s.changes, err = followChanges(log); err != nil {
+		return err
+	}
+	defer s.changes.close()
+
+	// Pricing outlasts ctx: an interface keeps its price until its turn to be detached.
+	pricing, stopPricing := context.WithCancel(context.WithoutCancel(ctx))
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
+	defer stopPricing()
+	helpers.Go(func() { keeper.Pricer.Run(pricing) })
+	helpers.Go(func() { feedWatchdog(pricing, keeper.Pricer.Stalled) })
+
+	if err := s.adopt(); err != nil {
+		return err
+	}
+	s.apply(ctx)
+	if ctx.Err() == nil {
+		s.announce("started")
+	}
+	s.follow(ctx, reload)
+	notify(stopping)
+	return s.detachAll()
+}
+
+// adopt takes up what a crashed service left. The first visit converges or detaches it.
+func (s *service) adopt() error {
+	links, err := s.keeper.Adopt()
+	for _, link := range links {
+		s.tracked[link.Index] = &tracked{link: link, held: true}
+		s.logFor(link).Info("adopted")
+	}
+	return err
+}
+
+func (s *service) follow(ctx context.Context, reload <-chan os.Signal) {
+	sweep := time.NewTicker(sweepInterval)
+	defer sweep.Stop()
+	for part := 0; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-reload:
+			s.reload(ctx)
+		case <-sweep.C:
+			if part = (part + 1) % sweepParts; part == 0 {
+				s.listen()
+			}
+			s.visitEach(ctx, slices.DeleteFunc(s.survey(), func(ifindex int) bool { return s.tracked[ifindex] != nil && ifindex%sweepParts != part }))
+		case <-s.nextRetry():
+			s.visitEach(ctx, s.dueRetries())
+		case <-s.changes.pending:
+			time.Sleep(settleTime)
+			indexes, lost := s.changes.take()
+			if lost {
+				indexes = s.survey()
+			}
+			s.wakePricer(indexes)
+			s.visitEach(ctx, indexes)
+		}
+	}
+}
+
+func (s *service) reload(ctx context.Context) {
+	next, err := config.Load(s.path)
+	s.endpoint.SetConfigValid(err == nil)
+	if err != nil {
+		s.log.Error("not reloaded: the running settings stay in force", "error", err)
+		notify("STATUS=The configuration file is invalid; the earlier settings are in force")
+		return
+	}
+	notify(reloading)
+	s.config = next
+	for _, t := range s.tracked {
+		t.backoff = backoff{}
+	}
+	s.apply(ctx)
+	s.announce("reloaded")
+}
+
+// apply brings everything in line with the configuration.
+func (s *service) apply(ctx context.Context) {
+	s.listen()
+	s.visitEach(ctx, s.survey())
+}
+
+// listen goes on without metrics if the port is taken: shaping matters more.
+func (s *service) listen() {
+	if err := s.endpoint.Listen(s.config.Metrics); err != nil {
+		s.log.Error("no metrics; trying again in a minute", "error", err)
+	}
+}
+
+// announce tells the log and systemd that the configuration is in force.
+func (s *service) announce(what string) {
+	present := map[string]bool{}
+	for _, t := range s.tracked {
+		present[t.link.Name] = true
+	}
+	for _, table := range s.config.Interfaces {
+		if !table.IsGlob() && !present[table.Name] {
+			s.log.Info("waiting for it to appear", "interface", table.Name)
+		}
+	}
+	held, failing := s.count()
+	s.log.Info(what, "config", s.path, "managed", held, "failing", failing)
+	notify(ready + "\nSTATUS=")
+}
+
+func (s *service) detachAll() error {
+	s.keeper.Forget()
+	var errs []error
+	for ifindex := range s.tracked {
+		errs = append(errs, s.release(ifindex))
+	}
+	return errors.Join(append(errs, s.keeper.RemoveOrphans())...)
+}
