@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/remctl/remctl/internal/product/manager"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/internal/units"
@@ -40,10 +40,10 @@ func TestAttachmentRidesOutUpsets(t *testing.T) {
 	stream := labtest.Stream(t, network, lab.UDP{Rate: units.Mbit / 2})
 	expectCalm := func(upset string) {
 		t.Helper()
-		labtest.Eventually(t, "it prices after "+upset, func() bool { return labtest.Status(t, router, lab.Out)[0].State == manager.Active })
+		labtest.Eventually(t, "it prices after "+upset, func() bool { return labtest.Status(t, router, lab.Out)[0].State == status.Active })
 		time.Sleep(300 * time.Millisecond)
 		status, arrived := labtest.Status(t, router, lab.Out)[0], stream.Take()
-		if status.State != manager.Active || status.Shaper != settings.ShaperEDT || status.Probability > 0.05 || status.Dropped > 0 || arrived.Received == 0 {
+		if status.State != status.Active || status.Shaper != settings.ShaperEDT || status.Probability > 0.05 || status.Dropped > 0 || arrived.Received == 0 {
 			t.Errorf("after %s, %d packets arrived and the status is %+v", upset, arrived.Received, status)
 		}
 	}

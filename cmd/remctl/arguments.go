@@ -9,7 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/ifname"
 )
 
 // flagsFirst moves a command's flags ahead of its other arguments, since
@@ -63,13 +63,13 @@ var badValue = regexp.MustCompile(`^invalid (?:boolean )?value (".*") for (?:fla
 func onUsageError(c *cli.Context, err error, _ bool) error {
 	text := err.Error()
 	if name, found := strings.CutPrefix(text, "flag provided but not defined: -"); found {
-		text = "there is no flag --" + manager.Printable(name)
+		text = "there is no flag --" + ifname.Printable(name)
 	} else if name, found := strings.CutPrefix(text, "flag needs an argument: -"); found {
 		text = "--" + name + " needs a value"
 	} else if match := badValue.FindStringSubmatch(text); match != nil {
 		text = fmt.Sprintf("%s is not a valid value for --%s", match[1], match[2])
 	} else if word, found := strings.CutPrefix(text, "bad flag syntax: "); found {
-		text = "there is no flag " + manager.Printable(word)
+		text = "there is no flag " + ifname.Printable(word)
 	}
 	return usage(fmt.Errorf("%s; %s", text, helpHint(c)))
 }

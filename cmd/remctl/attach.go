@@ -6,6 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/manager"
 )
 
@@ -33,12 +34,12 @@ func attach(c *cli.Context) error {
 		return err
 	}
 	name, values := c.Args().First(), givenSettings(c)
-	report := func(result manager.Result) { printResult(c, manager.Printable(name), result, "attached") }
+	report := func(result manager.Result) { printResult(c, ifname.Printable(name), result, "attached") }
 	return withChange(c, func(ctx context.Context, m *manager.Manager) error {
 		if c.Bool("foreground") {
 			err := m.Foreground(ctx, name, values, changeOptions(c), report)
 			if err == nil && !c.Bool("dry-run") {
-				fmt.Fprintf(c.App.Writer, "%s: %s\n", manager.Printable(name), farewell(ctx))
+				fmt.Fprintf(c.App.Writer, "%s: %s\n", ifname.Printable(name), farewell(ctx))
 			}
 			return err
 		}

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 )
@@ -31,12 +31,12 @@ func TestExistingQdiscsAreLeftAlone(t *testing.T) {
 				t.Errorf("attach prints %q", got)
 			}
 			mustRemctl(t, namespace, "set", "wan", "--target", "20p")
-			status := labtest.Status(t, namespace, "wan")[0]
-			if now := labtest.Shell(t, namespace, show); now != qdiscs || status.State != manager.Active || status.Qdisc != kind || status.Shaper != "none" {
-				t.Errorf("status is %+v with\n%s\nwant\n%s", status, now, qdiscs)
+			report := labtest.Status(t, namespace, "wan")[0]
+			if now := labtest.Shell(t, namespace, show); now != qdiscs || report.State != status.Active || report.Qdisc != kind || report.Shaper != "none" {
+				t.Errorf("status is %+v with\n%s\nwant\n%s", report, now, qdiscs)
 			}
 			mustRemctl(t, namespace, "detach", "wan")
-			if now := labtest.Listing(t, namespace); now != listing || labtest.IsPricer(int(status.PricerPID)) {
+			if now := labtest.Listing(t, namespace); now != listing || labtest.IsPricer(int(report.PricerPID)) {
 				t.Errorf("the pricer is left, or\n%s\nwant\n%s", now, listing)
 			}
 		})
@@ -68,8 +68,8 @@ func TestReplaceDiscardsAConfiguredQdisc(t *testing.T) {
 		mustRemctl(t, namespace, "attach", "wan")
 		remctl(t, namespace, command, "wan", "--rate", "1mbit").expect(t, exitFailure, "(tbf 1:)", "--replace")
 		mustRemctl(t, namespace, command, "wan", "--rate", "1mbit", "--replace")
-		if status := labtest.Status(t, namespace, "wan")[0]; status.State != manager.Active || status.Qdisc == "tbf" {
-			t.Errorf("status is %+v", status)
+		if report := labtest.Status(t, namespace, "wan")[0]; report.State != status.Active || report.Qdisc == "tbf" {
+			t.Errorf("status is %+v", report)
 		}
 		mustRemctl(t, namespace, "detach", "wan")
 		labtest.ExpectSnapshot(t, namespace, bare, 0)
@@ -92,20 +92,20 @@ func TestDryRunPrintsStepsAndMakesNone(t *testing.T) {
 			t.Errorf("%s prints\n%s", line, got)
 		}
 	}
-	status := labtest.Status(t, namespace, "modem")[0]
-	if now := labtest.Listing(t, namespace); now != before || status.State != manager.Active || status.Rate != 10e6 || len(labtest.Pricers(t, namespace)) != 1 {
-		t.Errorf("status is %+v with\n%s", status, now)
+	report := labtest.Status(t, namespace, "modem")[0]
+	if now := labtest.Listing(t, namespace); now != before || report.State != status.Active || report.Rate != 10e6 || len(labtest.Pricers(t, namespace)) != 1 {
+		t.Errorf("status is %+v with\n%s", report, now)
 	}
 }
 
-// lanesOf sums up an interface's status, as in "egress 5 Mbit/s active".
-func lanesOf(t *testing.T, namespace *lab.Namespace, name string) string {
+// directionsOf sums up an interface's status, as in "egress 5 Mbit/s active".
+func directionsOf(t *testing.T, namespace *lab.Namespace, name string) string {
 	t.Helper()
-	var lanes []string
-	for _, status := range labtest.Status(t, namespace, name) {
-		lanes = append(lanes, fmt.Sprint(status.Direction, " ", status.Rate, " ", status.State))
+	var directions []string
+	for _, report := range labtest.Status(t, namespace, name) {
+		directions = append(directions, fmt.Sprint(report.Direction, " ", report.Rate, " ", report.State))
 	}
-	return strings.Join(lanes, ", ")
+	return strings.Join(directions, ", ")
 }
 
 func TestSetAddsAndRemovesRates(t *testing.T) {
@@ -122,7 +122,7 @@ func TestSetAddsAndRemovesRates(t *testing.T) {
 		{"--rate 6mbit --ingress-rate none --ecn=auto", "egress 6 Mbit/s active"},
 	} {
 		mustRemctl(t, namespace, strings.Fields("set wan "+step.flags)...)
-		if got := lanesOf(t, namespace, "wan"); got != step.want {
+		if got := directionsOf(t, namespace, "wan"); got != step.want {
 			t.Fatalf("after set %s: %s, want %s", step.flags, got, step.want)
 		}
 	}
@@ -131,8 +131,8 @@ func TestSetAddsAndRemovesRates(t *testing.T) {
 	labtest.ExpectSnapshot(t, namespace, attached, 1)
 
 	time.Sleep(2500 * time.Millisecond) // by now only the pricer can have kept the new direction active
-	if status := labtest.Status(t, namespace, "wan")[0]; status.State != manager.Active || status.PricerPID != pid || status.Settings.Flags() != " --rate=6mbit --target=9ms --overhead=8" {
-		t.Errorf("status is %+v", status)
+	if report := labtest.Status(t, namespace, "wan")[0]; report.State != status.Active || report.PricerPID != pid || report.Settings.Flags() != " --rate=6mbit --target=9ms --overhead=8" {
+		t.Errorf("status is %+v", report)
 	}
 	mustRemctl(t, namespace, "detach", "wan")
 	labtest.ExpectSnapshot(t, namespace, bare, 0)
@@ -142,7 +142,7 @@ func TestDeviceThatIsDownCanBeShaped(t *testing.T) {
 	namespace := labtest.Namespace(t, "ip link add wan type veth peer name modem")
 	mustRemctl(t, namespace, "attach", "wan", "--rate", "1mbit", "--ingress-rate", "2mbit")
 	labtest.Shell(t, namespace, "ip link set wan up")
-	if got := lanesOf(t, namespace, "wan"); got != "egress 1 Mbit/s active, ingress 2 Mbit/s active" {
+	if got := directionsOf(t, namespace, "wan"); got != "egress 1 Mbit/s active, ingress 2 Mbit/s active" {
 		t.Error(got)
 	}
 }
@@ -154,9 +154,9 @@ func TestManyInterfaces(t *testing.T) {
 	for index := 1; index <= count; index++ {
 		mustRemctl(t, namespace, "attach", fmt.Sprint("fifteen-chars", index), "--ingress-rate", fmt.Sprint(index, "mbit"))
 	}
-	statuses := fromJSON[[]manager.Status](t, mustRemctl(t, namespace, "status", "--json"))
-	isWrong := func(s manager.Status) bool {
-		return s.State != manager.Active || s.Interface != fmt.Sprint("fifteen-chars", float64(s.Rate)/1e6)
+	statuses := fromJSON[[]status.Status](t, mustRemctl(t, namespace, "status", "--json"))
+	isWrong := func(s status.Status) bool {
+		return s.State != status.Active || s.Interface != fmt.Sprint("fifteen-chars", float64(s.Rate)/1e6)
 	}
 	if len(statuses) != count || slices.ContainsFunc(statuses, isWrong) {
 		t.Errorf("status is %+v", statuses)

@@ -8,7 +8,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/tcctl"
 )
 
@@ -59,7 +59,7 @@ func interfaceNames() (names []string) {
 	interfaces, _ := net.Interfaces()
 	for _, device := range interfaces {
 		_, ours := tcctl.Link{Name: device.Name, Kind: "ifb"}.IFBOwner()
-		if !ours && manager.Printable(device.Name) == device.Name {
+		if !ours && ifname.Printable(device.Name) == device.Name {
 			names = append(names, device.Name)
 		}
 	}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/testnet/demo"
 	"github.com/remctl/remctl/internal/units"
 )
@@ -60,7 +60,7 @@ func runDemo(c *cli.Context) error {
 	if err != nil {
 		return usage(err)
 	}
-	if err := manager.CheckPrivilege(); err != nil {
+	if err := proc.CheckPrivilege(); err != nil {
 		return fmt.Errorf("demo: %w", err)
 	}
 	fmt.Fprintf(c.App.ErrWriter, "A private %s link with a %s round trip and a %s buffer, under %d × CUBIC with ECN\n", link.Rate, link.RTT, demo.Buffer, link.Flows)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/manager"
 )
 
@@ -33,7 +34,7 @@ func detach(c *cli.Context) error {
 	}
 	return withChange(c, func(_ context.Context, m *manager.Manager) (err error) {
 		var result manager.Result
-		subject := manager.Printable(c.Args().First())
+		subject := ifname.Printable(c.Args().First())
 		if c.Bool("all") {
 			subject = "all interfaces"
 			result, err = m.DetachAll(c.Bool("dry-run"))

@@ -8,7 +8,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/ifname"
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/research/experiment"
 	"github.com/remctl/remctl/internal/units"
 )
@@ -63,7 +64,7 @@ func runExperiment(c *cli.Context) error {
 	if err != nil {
 		return usage(err)
 	}
-	if err := manager.CheckPrivilege(); err != nil {
+	if err := proc.CheckPrivilege(); err != nil {
 		return fmt.Errorf("experiment: %w", err)
 	}
 	dir := c.String("out")
@@ -81,7 +82,7 @@ func runExperiment(c *cli.Context) error {
 	if err := errors.Join(err, e.Report(c.App.Writer, dir)); err != nil {
 		return err
 	}
-	fmt.Fprintf(c.App.ErrWriter, "The CSV files and plots are in %s\n", manager.Printable(dir))
+	fmt.Fprintf(c.App.ErrWriter, "The CSV files and plots are in %s\n", ifname.Printable(dir))
 	return nil
 }
 

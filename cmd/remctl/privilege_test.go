@@ -52,7 +52,7 @@ func TestUnprivilegedUserCanNeitherChangeNorBlock(t *testing.T) {
 		under(asNobody, line).expect(t, exitFailure, "needs root", "sudo")
 	}
 	under(asNobody, "attach --help").expect(t, 0)
-	if now := labtest.Listing(t, namespace); now != before || lanesOf(t, namespace, "wan") != "egress 1 Mbit/s active" {
+	if now := labtest.Listing(t, namespace); now != before || directionsOf(t, namespace, "wan") != "egress 1 Mbit/s active" {
 		t.Errorf("it has changed to\n%s", now)
 	}
 

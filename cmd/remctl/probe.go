@@ -11,7 +11,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/research/probe"
 	"github.com/remctl/remctl/internal/units"
@@ -94,9 +94,9 @@ func runProbe(c *cli.Context) error {
 	}
 	prober, err := probe.Dial(c.Context, run.network, run.address)
 	if err != nil {
-		return fmt.Errorf("%s: %w; check the name or address", manager.Printable(run.address), err)
+		return fmt.Errorf("%s: %w; check the name or address", ifname.Printable(run.address), err)
 	}
-	peer := manager.Printable(prober.RemoteAddr().String())
+	peer := ifname.Printable(prober.RemoteAddr().String())
 	if !c.Bool("json") {
 		fmt.Fprintf(c.App.ErrWriter, "Probing %s every %s, with φ = %g\n", peer, run.interval, run.phi)
 	}

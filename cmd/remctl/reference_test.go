@@ -11,8 +11,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/manager"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/demo"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/pricer"
@@ -84,12 +84,12 @@ func TestReferenceHasEveryFlag(t *testing.T) {
 }
 
 func TestReferenceHasEveryJSONKey(t *testing.T) {
-	status, statusErr := json.Marshal(manager.Status{Problem: "present"})
+	report, statusErr := json.Marshal(status.Status{Problem: "present"})
 	labtest.Check(t, statusErr)
 	comparison, err := json.Marshal(demo.Comparison{})
 	labtest.Check(t, err)
 	var keys []string
-	for _, key := range regexp.MustCompile(`"(\w+)":`).FindAllSubmatch(slices.Concat(status, comparison), -1) {
+	for _, key := range regexp.MustCompile(`"(\w+)":`).FindAllSubmatch(slices.Concat(report, comparison), -1) {
 		keys = append(keys, string(key[1]))
 	}
 	slices.Sort(keys)

@@ -9,7 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/research/probe"
 )
 
@@ -69,7 +69,7 @@ func runReflect(c *cli.Context) error {
 		if errors.Is(err, syscall.EADDRINUSE) || errors.Is(err, syscall.EACCES) {
 			remedy = "choose a free port above 1023"
 		}
-		return fmt.Errorf("listen on %s: %w; %s", manager.Printable(address.String()), err, remedy)
+		return fmt.Errorf("listen on %s: %w; %s", ifname.Printable(address.String()), err, remedy)
 	}
 	fmt.Fprintf(c.App.ErrWriter, "Answering probes on %s, up to %d a second\n", reflector.Address(), limit)
 	served, err := reflector.Serve(c.Context)

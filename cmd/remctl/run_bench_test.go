@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 )
@@ -63,7 +63,7 @@ func BenchmarkService(b *testing.B) {
 			}
 			active, priced := 0, 0
 			for _, s := range d.statuses() {
-				if s.State == manager.Active {
+				if s.State == status.Active {
 					active++
 				}
 				if s.Marked > 0 {

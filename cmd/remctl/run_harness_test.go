@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 )
@@ -104,7 +105,7 @@ func (d *daemon) awaitLog(phrase string) {
 }
 
 // statuses leaves out what cannot be read while it changes.
-func (d *daemon) statuses() (statuses []manager.Status) {
+func (d *daemon) statuses() (statuses []status.Status) {
 	labtest.Check(d.t, d.namespace.Manage(func(m *manager.Manager) error {
 		statuses, _ = m.StatusAll()
 		return nil
@@ -112,20 +113,20 @@ func (d *daemon) statuses() (statuses []manager.Status) {
 	return statuses
 }
 
-// awaitServed waits until the service prices exactly these lanes, each given as "wan egress 10 Mbit/s".
-func (d *daemon) awaitServed(lanes ...string) {
+// awaitServed waits until the service prices exactly these directions, each given as "wan egress 10 Mbit/s".
+func (d *daemon) awaitServed(directions ...string) {
 	d.t.Helper()
-	slices.Sort(lanes)
-	labtest.Eventually(d.t, fmt.Sprintf("the service has %q", lanes), func() bool {
+	slices.Sort(directions)
+	labtest.Eventually(d.t, fmt.Sprintf("the service has %q", directions), func() bool {
 		var got []string
 		for _, s := range d.statuses() {
-			if s.State != manager.Active || int(s.PricerPID) != d.Process.Pid {
+			if s.State != status.Active || int(s.PricerPID) != d.Process.Pid {
 				return false
 			}
 			got = append(got, fmt.Sprint(s.Interface, " ", s.Direction, " ", s.Rate))
 		}
 		slices.Sort(got)
-		return slices.Equal(got, lanes)
+		return slices.Equal(got, directions)
 	})
 }
 

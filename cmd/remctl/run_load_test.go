@@ -11,17 +11,17 @@ import (
 	"testing"
 	"time"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/internal/units"
 )
 
 // awaitControl waits for a half second in which the link is full, marks are made and the queue is short.
-func (d *daemon) awaitControl(after string, rate units.Rate) manager.Status {
+func (d *daemon) awaitControl(after string, rate units.Rate) status.Status {
 	d.t.Helper()
 	d.awaitServed(fmt.Sprint(lab.Out, " egress ", rate))
-	var last manager.Status
+	var last status.Status
 	labtest.Eventually(d.t, "control has returned after "+after, func() bool {
 		first, start := labtest.Status(d.t, d.namespace, lab.Out)[0], time.Now()
 		time.Sleep(500 * time.Millisecond)

@@ -103,15 +103,15 @@ func TestReloadTouchesOnlyWhatChanged(t *testing.T) {
 	const filters = "tc filter show dev wan; tc filter show dev wan egress"
 	before := d.shell(filters)
 	d.reload("metrics = '"+metricsAddress+"'\n"+tableOf("wan", upLine)+tableOf("faster", `rate = "30mbit"`)+tableOf("new", upLine), true)
-	lanes := []string{wanUp, "faster egress 30 Mbit/s", "new egress 10 Mbit/s"}
-	d.awaitServed(lanes...)
+	directions := []string{wanUp, "faster egress 30 Mbit/s", "new egress 10 Mbit/s"}
+	d.awaitServed(directions...)
 	if after := d.shell(filters); after != before || d.logged("attached interface=wan") != 1 {
 		t.Errorf("wan was touched:\n%s\n%s", before, after)
 	}
 
 	d.reload(tableOf("wan", `rat = "1mbit"`), false)
 	d.awaitLog(`config.toml:3: unknown key`)
-	d.awaitServed(lanes...)
+	d.awaitServed(directions...)
 	if !strings.Contains(d.scrape(), "remctl_config_valid 0\n") {
 		t.Error("the metrics hide the invalid file")
 	}

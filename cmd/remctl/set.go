@@ -6,6 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/manager"
 )
 
@@ -37,7 +38,7 @@ func set(c *cli.Context) error {
 	return withChange(c, func(_ context.Context, m *manager.Manager) error {
 		result, err := m.Set(name, changes, changeOptions(c))
 		if err == nil {
-			printResult(c, manager.Printable(name), result, "changed")
+			printResult(c, ifname.Printable(name), result, "changed")
 		}
 		return err
 	})

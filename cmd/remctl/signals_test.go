@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 )
@@ -16,8 +16,8 @@ func startForeground(t *testing.T, namespace *lab.Namespace) *process {
 	t.Helper()
 	p := startRemctl(t, namespace, "attach", "wan", "--foreground", "--rate", "1mbit", "--ingress-rate", "2mbit")
 	labtest.Eventually(t, "it has attached", func() bool { return p.stdout.String() == "wan: attached\n" })
-	if status := labtest.Status(t, namespace, "wan")[0]; status.State != manager.Active || int(status.PricerPID) != p.Process.Pid {
-		t.Fatalf("status is %+v", status)
+	if report := labtest.Status(t, namespace, "wan")[0]; report.State != status.Active || int(report.PricerPID) != p.Process.Pid {
+		t.Fatalf("status is %+v", report)
 	}
 	return p
 }

@@ -10,8 +10,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/manager"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/research/stability"
 	"github.com/remctl/remctl/pricer"
 )
@@ -40,7 +42,7 @@ func analyse(c *cli.Context) (analysis stability.Analysis, err error) {
 	if terms.REM, err = linkSettings(c); err != nil {
 		return analysis, err
 	}
-	network, err := terms.OneLink(manager.Printable(cmp.Or(c.Args().First(), "bottleneck")), c.String("flows"))
+	network, err := terms.OneLink(ifname.Printable(cmp.Or(c.Args().First(), "bottleneck")), c.String("flows"))
 	if err == nil {
 		analysis, err = network.Analyse()
 	}
@@ -105,14 +107,14 @@ func linkSettings(c *cli.Context) (pricer.Config, error) {
 			changes[settings.IngressRate] = rate
 		}
 	}
-	var live manager.Status
+	var live status.Status
 	if name := c.Args().First(); c.NArg() > 0 {
 		err := withManager(func(m *manager.Manager) error {
 			statuses, err := m.Status(name)
-			if index := slices.IndexFunc(statuses, func(s manager.Status) bool { return s.Direction == direction }); index >= 0 {
+			if index := slices.IndexFunc(statuses, func(s status.Status) bool { return s.Direction == direction }); index >= 0 {
 				live = statuses[index]
 			} else if err == nil {
-				err = fmt.Errorf("%s: its %s is not managed; `remctl status` shows what is", manager.Printable(name), direction)
+				err = fmt.Errorf("%s: its %s is not managed; `remctl status` shows what is", ifname.Printable(name), direction)
 			}
 			return err
 		})

@@ -8,8 +8,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/manager"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -24,15 +26,15 @@ Examples:
   remctl status
   remctl status wan --json`,
 		Flags:  []cli.Flag{jsonFlag()},
-		Action: status,
+		Action: showStatus,
 	}
 }
 
-func status(c *cli.Context) error {
+func showStatus(c *cli.Context) error {
 	if err := wantArguments(c, 0, 1); err != nil {
 		return err
 	}
-	var statuses []manager.Status
+	var statuses []status.Status
 	err := withManager(func(m *manager.Manager) (err error) {
 		if c.NArg() == 0 {
 			statuses, err = m.StatusAll()
@@ -46,7 +48,7 @@ func status(c *cli.Context) error {
 	case err != nil && !notAttached && len(statuses) == 0:
 		return err
 	case c.Bool("json"):
-		err = errors.Join(err, printJSON(c.App.Writer, append([]manager.Status{}, statuses...)))
+		err = errors.Join(err, printJSON(c.App.Writer, append([]status.Status{}, statuses...)))
 	case err == nil && len(statuses) == 0:
 		fmt.Fprintln(c.App.Writer, "No interface is managed. Start with `remctl attach IFACE`.")
 	default:
@@ -57,15 +59,15 @@ func status(c *cli.Context) error {
 			printStatus(c.App.Writer, s)
 		}
 	}
-	if notAttached || (c.NArg() > 0 && slices.ContainsFunc(statuses, func(s manager.Status) bool { return s.State == manager.Stale })) {
+	if notAttached || (c.NArg() > 0 && slices.ContainsFunc(statuses, func(s status.Status) bool { return s.State == status.Stale })) {
 		return exitError{exitInactive, err}
 	}
 	return err
 }
 
-func printStatus(to io.Writer, s manager.Status) {
+func printStatus(to io.Writer, s status.Status) {
 	row := func(label, text string) { fmt.Fprintf(to, "  %-9s %s\n", label, text) }
-	fmt.Fprintf(to, "%s %s: %s\n", manager.Printable(s.Interface), s.Direction, s.State)
+	fmt.Fprintf(to, "%s %s: %s\n", ifname.Printable(s.Interface), s.Direction, s.State)
 	if s.Problem != "" {
 		row("problem", s.Problem)
 	}

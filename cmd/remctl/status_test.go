@@ -12,7 +12,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/tcctl"
@@ -113,13 +113,13 @@ func TestOddNamesStayText(t *testing.T) {
 		labtest.Check(t, namespace.Netlink.LinkAdd(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: name}, PeerName: "far"}))
 		output := mustRemctl(t, namespace, "attach", "--ingress-rate", "1mbit", "--dry-run", "--", name)
 		output += mustRemctl(t, namespace, "attach", "--ingress-rate", "1mbit", "--", name)
-		status := fromJSON[[]manager.Status](t, mustRemctl(t, namespace, "status", "--json"))[0]
-		if status.Interface != string([]rune(name)) || !labtest.IsPricer(int(status.PricerPID)) {
-			t.Fatalf("%q has the status %+v", name, status)
+		report := fromJSON[[]status.Status](t, mustRemctl(t, namespace, "status", "--json"))[0]
+		if report.Interface != string([]rune(name)) || !labtest.IsPricer(int(report.PricerPID)) {
+			t.Fatalf("%q has the status %+v", name, report)
 		}
 
-		labtest.Check(t, syscall.Kill(int(status.PricerPID), syscall.SIGKILL))
-		labtest.Eventually(t, "it is stale", func() bool { return labtest.Status(t, namespace, name)[0].State == manager.Stale })
+		labtest.Check(t, syscall.Kill(int(report.PricerPID), syscall.SIGKILL))
+		labtest.Eventually(t, "it is stale", func() bool { return labtest.Status(t, namespace, name)[0].State == status.Stale })
 		stale := remctl(t, namespace, "status", "--", name)
 		followRemedy(t, namespace, stale)
 		output += stale.stdout + mustRemctl(t, namespace, "status", "--", name) + mustRemctl(t, namespace, "detach", "--", name)

@@ -5,7 +5,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/research/remreno"
 )
 
@@ -39,7 +39,7 @@ func tcpAction(change func() (bool, error), ifChanged, otherwise string) cli.Act
 		if err := wantArguments(c, 0, 0); err != nil {
 			return err
 		}
-		changed, err := false, manager.CheckPrivilege()
+		changed, err := false, proc.CheckPrivilege()
 		if err == nil {
 			changed, err = change()
 		}

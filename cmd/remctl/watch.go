@@ -8,6 +8,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/product/watch"
 	"github.com/remctl/remctl/internal/units"
 )
@@ -38,7 +39,7 @@ func runWatch(c *cli.Context) error {
 	}
 	name := c.Args().First()
 	return withManager(func(m *manager.Manager) error {
-		source := watch.Source{Name: name, Interval: interval, Read: func() ([]manager.Status, error) { return m.Status(name) }}
+		source := watch.Source{Name: name, Interval: interval, Read: func() ([]status.Status, error) { return m.Status(name) }}
 		if _, err := source.Read(); err != nil {
 			return err
 		}

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
@@ -34,9 +34,9 @@ func TestWatchPrintsLinesAcrossARedial(t *testing.T) {
 	}
 	first := fromJSON[struct {
 		Time time.Time `json:"time"`
-		manager.Status
+		status.Status
 	}](t, lines(asJSON)[0])
-	if first.Time.IsZero() || first.Interface != "wan" || first.State != manager.Active {
+	if first.Time.IsZero() || first.Interface != "wan" || first.State != status.Active {
 		t.Errorf("first line: %+v", first)
 	}
 }

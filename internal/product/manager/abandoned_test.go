@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/netnswatch"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 )
@@ -81,7 +81,7 @@ func TestPricersStayAsLongAsTheirNamespaceIsHeld(t *testing.T) {
 		labtest.Check(t, namespace.Close())
 	}
 
-	time.Sleep(manager.HolderInterval + time.Second)
+	time.Sleep(netnswatch.HolderInterval + time.Second)
 	for name, pids := range pricers {
 		if len(pids) != 2 || !labtest.IsPricer(pids[0]) || !labtest.IsPricer(pids[1]) {
 			t.Errorf("pricers %v have left a namespace that a %s holds", pids, name)
@@ -92,7 +92,7 @@ func TestPricersStayAsLongAsTheirNamespaceIsHeld(t *testing.T) {
 	}
 	for name, pids := range pricers {
 		for _, pid := range pids {
-			if !manager.SeesAllProcesses() && labtest.IsPricer(pid) { // in a container they stay on purpose
+			if !netnswatch.SeesAllProcesses() && labtest.IsPricer(pid) { // in a container they stay on purpose
 				labtest.Check(t, unix.Kill(pid, unix.SIGKILL))
 			}
 		}

@@ -4,6 +4,10 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/remctl/remctl/internal/product/attachment"
+	"github.com/remctl/remctl/internal/product/ifname"
+	"github.com/remctl/remctl/internal/product/pricerd"
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/tcctl"
 )
@@ -13,7 +17,7 @@ type Options struct {
 	Replace bool // a root qdisc that someone configured
 	DryRun  bool
 	// Pricer takes the interface over. If nil, a live pricer stays, or one is started in the background.
-	Pricer *Pricer
+	Pricer *pricerd.Pricer
 }
 
 // Attach brings an interface to exactly these values, whatever it had before.
@@ -33,32 +37,32 @@ func (m *Manager) Set(name string, changes settings.Values, options Options) (Re
 	}
 	result, err := m.change(name, options, func(stored settings.Values) (settings.Values, error) {
 		if stored == nil {
-			return nil, fmt.Errorf("%w; run `remctl attach %s` first", ErrNotAttached, Argument(name))
+			return nil, fmt.Errorf("%w; run `remctl attach %s` first", ErrNotAttached, ifname.Argument(name))
 		}
 		values := stored.With(changes)
 		return values, values.Check()
 	})
 	if errors.Is(err, ErrNoQueue) {
-		err = about(name, fmt.Errorf("without a rate it has no queue to manage (its qdisc is noqueue); give one, or run `remctl detach %s`", Argument(name)))
+		err = ifname.Wrap(name, fmt.Errorf("without a rate it has no queue to manage (its qdisc is noqueue); give one, or run `remctl detach %s`", ifname.Argument(name)))
 	}
 	return result, err
 }
 
 // change converges on what next makes of the stored values (nil if there are none), or back on those if that fails.
 func (m *Manager) change(name string, options Options, next func(stored settings.Values) (settings.Values, error)) (result Result, err error) {
-	defer func() { err = about(name, err) }()
+	defer func() { err = ifname.Wrap(name, err) }()
 	link, unlock, err := m.begin(name)
 	if err != nil {
 		return Result{}, err
 	}
 	defer unlock()
-	a, err := m.open(link, nil)
+	a, err := m.reader.Open(link, nil)
 	if err != nil {
 		return Result{}, err
 	}
-	defer a.close()
+	defer a.Close()
 
-	stored, _ := a.values() // unreadable ones are as good as none
+	stored, _ := a.Values() // unreadable ones are as good as none
 	values, err := next(stored)
 	if err != nil {
 		return Result{}, err
@@ -81,7 +85,7 @@ func (m *Manager) begin(name string) (link tcctl.Link, unlock func(), err error)
 	if link, err = m.linkNamed(name); err != nil {
 		return link, nil, err
 	}
-	if err := CheckPrivilege(); err != nil {
+	if err := proc.CheckPrivilege(); err != nil {
 		return link, nil, err
 	}
 	if unlock, err = m.lock(lockPatience); err != nil {
@@ -100,9 +104,9 @@ func (m *Manager) begin(name string) (link tcctl.Link, unlock func(), err error)
 
 // planAttach orders the steps so that traffic flows after each of them. The egress
 // root qdisc comes last, because a replaced one cannot be brought back.
-func (m *Manager) planAttach(a *attachment, values settings.Values, options Options) (*plan, error) {
-	if a.egress.qdiscs.Hook.Kind == "ingress" {
-		return nil, fmt.Errorf("a legacy ingress qdisc holds the place of clsact; remove it (`tc qdisc del dev %s ingress`) and add its filters to a clsact qdisc", Argument(a.link.Name))
+func (m *Manager) planAttach(a *attachment.Attachment, values settings.Values, options Options) (*plan, error) {
+	if a.Egress.Qdiscs.Hook.Kind == "ingress" {
+		return nil, fmt.Errorf("a legacy ingress qdisc holds the place of clsact; remove it (`tc qdisc del dev %s ingress`) and add its filters to a clsact qdisc", ifname.Argument(a.Link.Name))
 	}
 	p := &plan{}
 	shapesIngress := values.Shapes(settings.Ingress)
@@ -110,9 +114,9 @@ func (m *Manager) planAttach(a *attachment, values settings.Values, options Opti
 	if err != nil {
 		return nil, err
 	}
-	m.planClsact(p, &a.egress)
+	m.planClsact(p, &a.Egress)
 	if egress != nil {
-		m.planDatapath(p, a, &a.egress, egress, values)
+		m.planDatapath(p, a, &a.Egress, egress, values)
 	}
 	if shapesIngress {
 		if err := m.planIngress(p, a, values); err != nil {
@@ -125,11 +129,11 @@ func (m *Manager) planAttach(a *attachment, values settings.Values, options Opti
 	}
 	switch {
 	case egress == nil:
-		m.planRemoveDatapath(p, &a.egress)
+		m.planRemoveDatapath(p, &a.Egress)
 	case egress.Shaper != settings.ShaperNone:
-		m.planShaper(p, a, &a.egress, egress)
-	case a.egress.qdiscs.Root.Ours:
-		m.planUnshape(p, &a.egress)
+		m.planShaper(p, a, &a.Egress, egress)
+	case a.Egress.Qdiscs.Root.Ours:
+		m.planUnshape(p, &a.Egress)
 		p.add("check that the default qdisc has a queue", func() error { return m.checkDefaultQueue(a, shapesIngress) })
 	}
 	return p, nil
@@ -139,13 +143,13 @@ func (m *Manager) planAttach(a *attachment, values settings.Values, options Opti
 var ErrNoQueue = errors.New("it has no queue to manage (its qdisc is noqueue); give --rate to shape it, or attach to the device where packets wait")
 
 // checkDefaultQueue deals with a default that turns out to be noqueue, which cannot be known while ours is in its place.
-func (m *Manager) checkDefaultQueue(a *attachment, shapesIngress bool) error {
+func (m *Manager) checkDefaultQueue(a *attachment.Attachment, shapesIngress bool) error {
 	qdiscs, err := m.conn.Qdiscs()
-	if err != nil || qdiscs[a.link.Index].Root.Kind != "noqueue" {
+	if err != nil || qdiscs[a.Link.Index].Root.Kind != "noqueue" {
 		return err
 	}
 	if !shapesIngress {
 		return ErrNoQueue
 	}
-	return m.removeDatapath(a.link)
+	return m.removeDatapath(a.Link)
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/remctl/remctl/internal/product/attachment"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/tcctl"
 )
@@ -13,8 +14,8 @@ import (
 var activeKinds = []string{"cake", "choke", "codel", "dualpi2", "fq_codel", "fq_pie", "gred", "pie", "red", "sfb"}
 
 // resolve returns one direction's settings with the shaper decided.
-func (m *Manager) resolve(a *attachment, l *lane, values settings.Values) (*settings.Settings, error) {
-	resolved, err := values.Resolve(l.direction)
+func (m *Manager) resolve(a *attachment.Attachment, d *attachment.Direction, values settings.Values) (*settings.Settings, error) {
+	resolved, err := values.Resolve(d.Name)
 	if err != nil {
 		return nil, err
 	}
@@ -22,7 +23,7 @@ func (m *Manager) resolve(a *attachment, l *lane, values settings.Values) (*sett
 	case resolved.Rate == 0:
 		resolved.Shaper = settings.ShaperNone
 	case resolved.Shaper != settings.ShaperHTB:
-		hasFQ, err := m.conn.HasFQ(a.link.Index)
+		hasFQ, err := m.conn.HasFQ(a.Link.Index)
 		switch {
 		case err != nil:
 			return nil, fmt.Errorf("look for the fq qdisc: %w", err)
@@ -38,8 +39,8 @@ func (m *Manager) resolve(a *attachment, l *lane, values settings.Values) (*sett
 }
 
 // chooseEgress checks the values against the root qdisc. It returns nil if only ingress is to be managed.
-func (m *Manager) chooseEgress(p *plan, a *attachment, values settings.Values, replace bool) (*settings.Settings, error) {
-	qdiscs := a.egress.qdiscs
+func (m *Manager) chooseEgress(p *plan, a *attachment.Attachment, values settings.Values, replace bool) (*settings.Settings, error) {
+	qdiscs := a.Egress.Qdiscs
 	root := qdiscs.Root
 	switch {
 	case root.Ours:
@@ -62,5 +63,5 @@ func (m *Manager) chooseEgress(p *plan, a *attachment, values settings.Values, r
 			p.warnings = append(p.warnings, fmt.Sprintf("its %s qdisc has an AQM of its own, so two will act on one queue; give --rate to replace it, or use a FIFO", all[index].Kind))
 		}
 	}
-	return m.resolve(a, &a.egress, values)
+	return m.resolve(a, &a.Egress, values)
 }

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
@@ -31,7 +32,7 @@ func TestDevicesThatGoDuringADumpHideNothing(t *testing.T) {
 			_, err := m.Attach(device, bothWays, manager.Options{DryRun: true})
 			expectError(t, err, "was configured by someone")
 			statuses, err := m.StatusAll()
-			if err != nil || len(statuses) != 2 || statuses[0].Qdisc != "tbf" || statuses[0].State != manager.Active || statuses[1].State != manager.Active {
+			if err != nil || len(statuses) != 2 || statuses[0].Qdisc != "tbf" || statuses[0].State != status.Active || statuses[1].State != status.Active {
 				t.Fatalf("status is %+v (%v)", statuses, err)
 			}
 		}

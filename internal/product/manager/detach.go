@@ -4,6 +4,9 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/remctl/remctl/internal/product/attachment"
+	"github.com/remctl/remctl/internal/product/ifname"
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
 )
@@ -15,21 +18,21 @@ func (m *Manager) Detach(name string, dryRun bool) (Result, error) {
 	if errors.Is(err, tcctl.ErrNoLink) {
 		result, err := m.RemoveOrphans(dryRun)
 		result.Warnings = append(result.Warnings, tcctl.ErrNoLink.Error())
-		return result, about(name, err)
+		return result, ifname.Wrap(name, err)
 	}
 	if err != nil {
-		return Result{}, about(name, err)
+		return Result{}, ifname.Wrap(name, err)
 	}
 	defer unlock()
 	result, err := m.detach(link, nil, dryRun)
 	orphans, orphanErr := m.RemoveOrphans(dryRun) // it may have been another device under this name before
 	result.Steps = append(result.Steps, orphans.Steps...)
-	return result, about(name, errors.Join(err, orphanErr))
+	return result, ifname.Wrap(name, errors.Join(err, orphanErr))
 }
 
 // DetachAll stops the service and detaches every interface. One that fails does not hold up the others.
 func (m *Manager) DetachAll(dryRun bool) (Result, error) {
-	if err := CheckPrivilege(); err != nil {
+	if err := proc.CheckPrivilege(); err != nil {
 		return Result{}, err
 	}
 	all, err := m.stopService(dryRun)
@@ -43,54 +46,54 @@ func (m *Manager) DetachAll(dryRun bool) (Result, error) {
 		return all, lockErr
 	}
 	defer unlock()
-	links, _, qdiscs, listErr := m.managed()
+	links, _, qdiscs, listErr := m.reader.Managed()
 	errs := []error{err, listErr}
 	if !dryRun {
-		errs = append(errs, m.unhoistOthers(links))
+		errs = append(errs, m.removeStrayTCX(links))
 	}
 	for _, link := range links {
 		result, err := m.detach(link, qdiscs, dryRun)
 		all.Steps = append(all.Steps, result.Steps...)
-		errs = append(errs, about(link.Name, err))
+		errs = append(errs, ifname.Wrap(link.Name, err))
 	}
 	return all, errors.Join(errs...)
 }
 
-// unhoistOthers removes tcx programs of ours from interfaces on which nothing else of ours is left.
-func (m *Manager) unhoistOthers(managed []tcctl.Link) error {
+// removeStrayTCX removes tcx programs of ours from interfaces on which nothing else of ours is left.
+func (m *Manager) removeStrayTCX(managed []tcctl.Link) error {
 	links, err := m.conn.Links()
 	for _, link := range links {
 		if !slices.Contains(managed, link) {
-			err = errors.Join(err, about(link.Name, loader.Unhoist(link.Index)))
+			err = errors.Join(err, ifname.Wrap(link.Name, loader.Unhoist(link.Index)))
 		}
 	}
 	return err
 }
 
 func (m *Manager) detach(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs, dryRun bool) (Result, error) {
-	a, err := m.survey(link, qdiscs)
+	a, err := m.reader.Inspect(link, qdiscs)
 	if err != nil {
 		return Result{}, err
 	}
 	p := &plan{}
-	for _, l := range a.lanes() {
-		if id, found := l.programID(); found {
-			p.add("stop pricing "+Printable(l.device.Name), func() error {
+	for _, d := range a.Directions() {
+		if id, found := d.ProgramID(); found {
+			p.add("stop pricing "+ifname.Printable(d.Device.Name), func() error {
 				// A datapath that cannot be read must still go. Its pricer ends when it misses the filter.
 				owner, _ := loader.Evict(id)
-				stopPricer(owner)
+				proc.StopPricer(owner)
 				return nil
 			})
 		}
 	}
 	m.planRemoveIngress(p, a)
-	m.planRemoveDatapath(p, &a.egress)
-	if a.egress.qdiscs.Root.Ours {
-		m.planUnshape(p, &a.egress)
+	m.planRemoveDatapath(p, &a.Egress)
+	if a.Egress.Qdiscs.Root.Ours {
+		m.planUnshape(p, &a.Egress)
 	}
 	isForeign := func(filter tcctl.Filter) bool { return !filter.Ours }
-	if a.egress.qdiscs.Hook.Ours && !slices.ContainsFunc(slices.Concat(a.egress.filters, a.ingressFilters), isForeign) {
-		p.add("delete the clsact qdisc of "+Printable(link.Name), func() error { return m.conn.DeleteClsact(link.Index) })
+	if a.Egress.Qdiscs.Hook.Ours && !slices.ContainsFunc(slices.Concat(a.Egress.Filters, a.IngressFilters), isForeign) {
+		p.add("delete the clsact qdisc of "+ifname.Printable(link.Name), func() error { return m.conn.DeleteClsact(link.Index) })
 	}
 	if dryRun {
 		return p.result(), nil
@@ -99,23 +102,23 @@ func (m *Manager) detach(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs, dryRun bo
 	return p.result(), errors.Join(m.run(p), loader.Unhoist(link.Index))
 }
 
-func (m *Manager) planRemoveRedirect(p *plan, a *attachment) {
-	p.add("stop redirecting the incoming traffic of "+Printable(a.link.Name), func() error { return m.conn.DeleteFilter(a.link.Index, tcctl.Ingress) })
+func (m *Manager) planRemoveRedirect(p *plan, a *attachment.Attachment) {
+	p.add("stop redirecting the incoming traffic of "+ifname.Printable(a.Link.Name), func() error { return m.conn.DeleteFilter(a.Link.Index, tcctl.Ingress) })
 }
 
 // planRemoveIngress ends the redirect first: one to a missing device drops every packet.
-func (m *Manager) planRemoveIngress(p *plan, a *attachment) {
-	if a.redirected() {
+func (m *Manager) planRemoveIngress(p *plan, a *attachment.Attachment) {
+	if a.Redirected() {
 		m.planRemoveRedirect(p, a)
 	}
-	if ifb := a.ingress.device; ifb.Index != 0 {
+	if ifb := a.Ingress.Device; ifb.Index != 0 {
 		p.add("delete the device "+ifb.Name, func() error { return m.conn.DeleteIFB(ifb) })
 	}
 }
 
-func (m *Manager) planRemoveDatapath(p *plan, l *lane) {
-	if _, found := l.programID(); found {
-		p.add("delete the REM filter of "+Printable(l.device.Name), func() error { return m.removeDatapath(l.device) })
+func (m *Manager) planRemoveDatapath(p *plan, d *attachment.Direction) {
+	if _, found := d.ProgramID(); found {
+		p.add("delete the REM filter of "+ifname.Printable(d.Device.Name), func() error { return m.removeDatapath(d.Device) })
 	}
 }
 
@@ -126,6 +129,19 @@ func (m *Manager) removeDatapath(device tcctl.Link) error {
 	return m.conn.DeleteFilter(device.Index, tcctl.Egress)
 }
 
-func (m *Manager) planUnshape(p *plan, l *lane) {
-	p.add("bring back the default root qdisc of "+Printable(l.device.Name), func() error { return m.conn.Unshape(l.device.Index, l.qdiscs.Root) })
+func (m *Manager) planUnshape(p *plan, d *attachment.Direction) {
+	p.add("bring back the default root qdisc of "+ifname.Printable(d.Device.Name), func() error { return m.conn.Unshape(d.Device.Index, d.Qdiscs.Root) })
+}
+
+// RemoveOrphans removes the IFB devices whose interface no longer exists.
+func (m *Manager) RemoveOrphans(dryRun bool) (Result, error) {
+	_, orphans, _, err := m.reader.Managed()
+	p := &plan{}
+	for _, ifb := range orphans {
+		p.add("delete the device "+ifb.Name, func() error { return m.conn.DeleteIFB(ifb) })
+	}
+	if err != nil || dryRun {
+		return p.result(), err
+	}
+	return p.result(), m.run(p)
 }

@@ -4,14 +4,18 @@ import (
 	"context"
 	"errors"
 
+	"github.com/remctl/remctl/internal/product/ifname"
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/tcctl"
 )
 
 // Foreground attaches, calls ready once it is pricing, and prices on the calling goroutine.
 // When ctx ends it detaches. It also returns when someone else detaches or takes over.
-func (m *Manager) Foreground(ctx context.Context, name string, values settings.Values, options Options, ready func(Result)) error {
-	pricer, err := NewPricer(Foreground)
+func (m *Manager) Foreground(ctx context.Context, name string, values settings.Values, options Options,
+	ready func(Result),
+) error {
+	pricer, err := NewPricer(proc.Foreground)
 	if err != nil {
 		return err
 	}
@@ -25,24 +29,23 @@ func (m *Manager) Foreground(ctx context.Context, name string, values settings.V
 		ready(result)
 		return nil
 	}
-	pricer.onPriced = func() { ready(result) }
-	pricer.Run(ctx)
+	pricer.Run(ctx, func() { ready(result) })
 
 	m.giveUp = nil // the signal that ended the pricing must not end the detach
 	unlock, err := m.lock(lockPatience)
 	if err != nil {
-		return about(name, err)
+		return ifname.Wrap(name, err)
 	}
 	defer unlock()
-	for ifindex, served := range pricer.interfaces { // by index, since it may have been renamed
+	for _, ifindex := range pricer.Owned() { // by index, since it may have been renamed
 		link, err := m.conn.LinkByIndex(ifindex)
-		if err == nil && served.isOwned() {
+		if err == nil {
 			_, err = m.detach(link, nil, false)
 		}
 		if err != nil && !errors.Is(err, tcctl.ErrNoLink) {
-			return about(name, err)
+			return ifname.Wrap(name, err)
 		}
 	}
 	_, err = m.RemoveOrphans(false)
-	return about(name, err)
+	return ifname.Wrap(name, err)
 }

@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/remctl/remctl/internal/product/attachment"
+	"github.com/remctl/remctl/internal/product/pricerd"
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/loader"
 )
 
@@ -11,24 +14,24 @@ import (
 const handoverGrace = 2 * time.Second
 
 // planPricer leaves the interface with one live pricer: the given one, its present one, or a new one.
-func (m *Manager) planPricer(p *plan, a *attachment, pricer *Pricer) {
+func (m *Manager) planPricer(p *plan, a *attachment.Attachment, pricer *pricerd.Pricer) {
 	var previous loader.Owner
-	priced := a.primary() != nil && isPriced(a.primary())
-	if a.primary() != nil {
-		previous = a.primary().Owner()
+	priced := a.Primary() != nil && proc.IsPriced(a.Primary())
+	if a.Primary() != nil {
+		previous = a.Primary().Owner()
 	}
 	stopOthers := func() {
-		for _, l := range a.lanes() { // a killed change can leave the lanes with different owners
-			if l.datapath != nil {
-				stopPricer(l.datapath.Owner())
+		for _, d := range a.Directions() { // a killed change can leave the directions with different owners
+			if d.Datapath != nil {
+				proc.StopPricer(d.Datapath.Owner())
 			}
 		}
 	}
 	handOver := func(owner loader.Owner) {
-		for _, l := range a.lanes() {
-			if l.datapath != nil && l.datapath.Token() != owner.Token {
-				l.datapath.SetOwner(owner)
-				l.datapath.Publish(loader.Quote{Expiry: monotonic() + handoverGrace}, monotonic())
+		for _, d := range a.Directions() {
+			if d.Datapath != nil && d.Datapath.Token() != owner.Token {
+				d.Datapath.SetOwner(owner)
+				d.Datapath.Publish(loader.Quote{Expiry: proc.Monotonic() + handoverGrace}, proc.Monotonic())
 			}
 		}
 	}
@@ -36,8 +39,8 @@ func (m *Manager) planPricer(p *plan, a *attachment, pricer *Pricer) {
 	case pricer != nil:
 		p.add("price in this process", func() error {
 			stopOthers()
-			handOver(pricer.owner)
-			pricer.Serve(a.link.Index)
+			handOver(pricer.Owner())
+			pricer.Serve(a.Link.Index)
 			return nil
 		})
 	case priced:
@@ -45,7 +48,7 @@ func (m *Manager) planPricer(p *plan, a *attachment, pricer *Pricer) {
 	default:
 		p.add("start a pricer in the background", func() error {
 			stopOthers()
-			return spawnPricer(a.link.Index, handOver)
+			return pricerd.Spawn(a.Link.Index, handOver)
 		})
 	}
 }

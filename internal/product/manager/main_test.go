@@ -11,6 +11,7 @@ import (
 
 	"github.com/remctl/remctl/internal/product/manager"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/loader"
@@ -67,7 +68,7 @@ func detach(t testing.TB, namespace *lab.Namespace, name string) (result manager
 	return result
 }
 
-func egress(t testing.TB, namespace *lab.Namespace) manager.Status {
+func egress(t testing.TB, namespace *lab.Namespace) status.Status {
 	t.Helper()
 	return labtest.Status(t, namespace, device)[0]
 }
@@ -75,7 +76,7 @@ func egress(t testing.TB, namespace *lab.Namespace) manager.Status {
 func expectActive(t testing.TB, namespace *lab.Namespace, name string) {
 	t.Helper()
 	statuses := labtest.Status(t, namespace, name)
-	if slices.ContainsFunc(statuses, func(s manager.Status) bool { return s.State != manager.Active }) {
+	if slices.ContainsFunc(statuses, func(s status.Status) bool { return s.State != status.Active }) {
 		t.Fatalf("status is %+v", statuses)
 	}
 }

@@ -1,27 +1,29 @@
-// Package manager attaches REM to interfaces, changes it, reports on it and
-// removes it. It is the only place where loader, pricer and tcctl meet.
+// Package manager plans and makes changes to interfaces: it attaches REM, changes it, repairs it and removes it.
 package manager
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"time"
 
-	"golang.org/x/sys/unix"
-
+	"github.com/remctl/remctl/internal/product/attachment"
+	"github.com/remctl/remctl/internal/product/ifname"
+	"github.com/remctl/remctl/internal/product/netnslock"
 	"github.com/remctl/remctl/tcctl"
 )
 
 // ErrNotAttached means that an interface is not managed.
-var ErrNotAttached = errors.New("not attached")
+var ErrNotAttached = attachment.ErrNotAttached
 
 // Manager manages the interfaces of one network namespace. It must be opened
 // and used on threads in that namespace, by one goroutine at a time.
 type Manager struct {
 	conn      *tcctl.Conn
-	namespace uint64          // inode
+	namespace netnslock.Namespace
 	giveUp    <-chan struct{} // ends a wait for the lock
 	isService bool
-	shelf     *shelf
+	reader    attachment.Reader
 
 	// beforeStep lets tests interrupt a change.
 	beforeStep func(description string) error
@@ -29,25 +31,19 @@ type Manager struct {
 
 // Open connects to the network namespace of the calling thread.
 func Open() (*Manager, error) {
-	namespace, err := inode("/proc/thread-self/ns/net")
+	namespace, err := netnslock.Current()
 	if err != nil {
-		return nil, fmt.Errorf("identify the network namespace (is /proc mounted?): %w", err)
+		return nil, err
 	}
 	conn, err := tcctl.Open()
 	if err != nil {
 		return nil, err
 	}
-	return &Manager{conn: conn, namespace: namespace}, nil
+	return &Manager{conn: conn, namespace: namespace, reader: attachment.Reader{Conn: conn}}, nil
 }
 
 // Close closes the connection. What is attached stays attached.
 func (m *Manager) Close() error { return m.conn.Close() }
-
-func inode(path string) (uint64, error) {
-	var stat unix.Stat_t
-	err := unix.Stat(path, &stat)
-	return stat.Ino, err
-}
 
 // linkNamed finds an interface that a user may name.
 func (m *Manager) linkNamed(name string) (tcctl.Link, error) {
@@ -60,15 +56,20 @@ func (m *Manager) linkNamed(name string) (tcctl.Link, error) {
 		return link, err
 	}
 	if owner, err := m.conn.LinkByIndex(index); err == nil {
-		return link, fmt.Errorf("this is remctl's own device for the incoming traffic of %s; name that interface instead", Printable(owner.Name))
+		return link, fmt.Errorf("this is remctl's own device for the incoming traffic of %s; name that interface instead",
+			ifname.Printable(owner.Name))
 	}
-	return link, errors.New("this is remctl's own device, left from a deleted interface; `remctl detach --all` removes it")
+	return link, errors.New("this is remctl's own device, left from a deleted interface; " +
+		"`remctl detach --all` removes it")
 }
 
-// about names the interface in an error.
-func about(name string, err error) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("%s: %w", Printable(name), err)
+// WaitUntil has changes give up waiting for other remctl commands when ctx ends.
+// One that has begun is always finished.
+func (m *Manager) WaitUntil(ctx context.Context) { m.giveUp = ctx.Done() }
+
+// lockPatience is how long a change waits for its turn.
+const lockPatience = 30 * time.Second
+
+func (m *Manager) lock(patience time.Duration) (unlock func(), err error) {
+	return m.namespace.Lock(patience, m.giveUp)
 }

@@ -104,8 +104,8 @@ func TestNeighboursAllRun(t *testing.T) {
 						t.Errorf("the warnings are %q", warnings)
 					}
 				}
-				ours := func(lane int) func() uint64 {
-					return func() uint64 { return labtest.Status(t, router, device)[lane].Packets }
+				ours := func(direction int) func() uint64 {
+					return func() uint64 { return labtest.Status(t, router, device)[direction].Packets }
 				}
 				labtest.Eventually(t, "every program sees each packet once", func() bool {
 					rises := countWhileSending(t, network, theirs, ours(0), ours(1))

@@ -3,7 +3,7 @@ package manager
 import "fmt"
 
 // plan is a change as a list of steps. Each can be repeated, and leaves a state
-// that survey recognises, so the next change can start from wherever one ended.
+// that Inspect recognises, so the next change can start from wherever one ended.
 type plan struct {
 	steps    []step
 	warnings []string

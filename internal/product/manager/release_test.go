@@ -17,8 +17,8 @@ import (
 	"github.com/cilium/ebpf/btf"
 	tc "github.com/florianl/go-tc"
 
-	"github.com/remctl/remctl/internal/product/manager"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/internal/units"
@@ -157,9 +157,9 @@ func TestTakesOverFromEveryRelease(t *testing.T) {
 		labtest.Set(t, router, device, settings.Values{"rate": "5mbit"})
 		expectError(t, pricer.Wait(), "signal: killed")
 		reaches := labtest.Reaches(network)
-		for lane, status := range labtest.Status(t, router, device) {
-			if !reaches || status.State != manager.Active || status.Rate != []units.Rate{5e6, 20e6}[lane] || status.ECN || status.Packets == 0 {
-				t.Errorf("after taking over %s, the status is %+v", folder, status)
+		for direction, report := range labtest.Status(t, router, device) {
+			if !reaches || report.State != status.Active || report.Rate != []units.Rate{5e6, 20e6}[direction] || report.ECN || report.Packets == 0 {
+				t.Errorf("after taking over %s, the status is %+v", folder, report)
 			}
 		}
 		detach(t, router, device)

@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/remctl/remctl/internal/product/manager"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/internal/units"
@@ -25,7 +25,7 @@ func signalPricer(t *testing.T, namespace *lab.Namespace, signal unix.Signal) (p
 	}
 	labtest.Check(t, unix.Kill(pid, signal))
 	labtest.Eventually(t, "the status follows the signal", func() bool {
-		return (egress(t, namespace).State == manager.Active) == (signal == unix.SIGCONT)
+		return (egress(t, namespace).State == status.Active) == (signal == unix.SIGCONT)
 	})
 	return pid
 }
@@ -41,7 +41,7 @@ func flooded(t *testing.T) (*lab.Namespace, *lab.Stream) {
 	return network.Router(), stream
 }
 
-func signals(s manager.Status) uint64 { return s.Marked + s.Dropped }
+func signals(s status.Status) uint64 { return s.Marked + s.Dropped }
 
 func TestLostPricerFailsOpenUntilAttach(t *testing.T) {
 	for _, signal := range []unix.Signal{unix.SIGKILL, unix.SIGSTOP} {
@@ -58,7 +58,7 @@ func TestLostPricerFailsOpenUntilAttach(t *testing.T) {
 			if signals(after) != signals(before) || arrived.Received == 0 {
 				t.Errorf("a second later there were %d signals, and %d packets arrived", signals(after)-signals(before), arrived.Received)
 			}
-			if after.State != manager.Stale || after.Price != 0 || !strings.Contains(after.Problem, "`remctl attach --rate=1mbit --fair=false out`") {
+			if after.State != status.Stale || after.Price != 0 || !strings.Contains(after.Problem, "`remctl attach --rate=1mbit --fair=false out`") {
 				t.Errorf("status is %+v", after)
 			}
 
@@ -97,8 +97,8 @@ func TestResetCountersCauseNoSpike(t *testing.T) {
 		labtest.Eventually(t, "packets pass", func() bool { return egress(t, router).Packets > sent+20 })
 		labtest.Shell(t, router, "tc qdisc replace dev out root handle "+handle+" tbf rate 10mbit burst 5k limit 250k")
 	}
-	if status := egress(t, router); status.State != manager.Active || status.Probability > 0.01 || signals(status) > 0 {
-		t.Errorf("status is %+v", status)
+	if report := egress(t, router); report.State != status.Active || report.Probability > 0.01 || signals(report) > 0 {
+		t.Errorf("status is %+v", report)
 	}
 }
 
@@ -126,8 +126,8 @@ func TestReusedPIDIsNotSignalled(t *testing.T) {
 		signalPricer(t, namespace, unix.SIGKILL)
 		owner := datapath.Owner()
 		datapath.SetOwner(loader.Owner{Token: owner.Token, Kind: owner.Kind, PID: uint32(bystander.Process.Pid), PIDNamespace: owner.PIDNamespace, Started: owner.Started})
-		if status := egress(t, namespace); status.State != manager.Stale {
-			t.Errorf("the bystander passes for a pricer: %+v", status)
+		if report := egress(t, namespace); report.State != status.Stale {
+			t.Errorf("the bystander passes for a pricer: %+v", report)
 		}
 	}
 	passPIDOn()

@@ -5,14 +5,17 @@ import (
 	"fmt"
 	"io/fs"
 
+	"github.com/remctl/remctl/internal/product/attachment"
+	"github.com/remctl/remctl/internal/product/ifname"
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
 )
 
-// undo takes back a change that failed with cause, and returns the error for the user. before was surveyed ahead of the change.
-func (m *Manager) undo(before *attachment, stored settings.Values, options Options, cause error) error {
-	link, root := before.link, before.egress.qdiscs.Root
+// undo takes back a change that failed with cause, and returns the error for the user. before was read ahead of the change.
+func (m *Manager) undo(before *attachment.Attachment, stored settings.Values, options Options, cause error) error {
+	link, root := before.Link, before.Egress.Qdiscs.Root
 	if _, err := m.conn.LinkByIndex(link.Index); errors.Is(err, tcctl.ErrNoLink) {
 		_, err = m.RemoveOrphans(false)
 		return errors.Join(fmt.Errorf("%w: it was deleted during the change", tcctl.ErrNoLink), err)
@@ -21,7 +24,7 @@ func (m *Manager) undo(before *attachment, stored settings.Values, options Optio
 		cause = fmt.Errorf("%w; a container or a security policy may be withholding it from root", cause)
 	}
 	if err := m.restore(link, stored, options); err != nil {
-		return fmt.Errorf("%w\nundoing that failed too (%w); run `remctl detach %s`", cause, err, Argument(link.Name))
+		return fmt.Errorf("%w\nundoing that failed too (%w); run `remctl detach %s`", cause, err, ifname.Argument(link.Name))
 	}
 	if now, err := m.conn.Qdiscs(); err == nil && !root.Ours && root.Handle != 0 && now[link.Index].Root.Handle != root.Handle {
 		return fmt.Errorf("%w\nits %s qdisc had been discarded by then; configure that again", cause, root.Kind)
@@ -35,17 +38,17 @@ func (m *Manager) restore(link tcctl.Link, stored settings.Values, options Optio
 		_, err := m.detach(link, nil, false)
 		return err
 	}
-	a, err := m.open(link, nil)
+	a, err := m.reader.Open(link, nil)
 	if err != nil {
 		return err
 	}
-	defer a.close()
+	defer a.Close()
 	// A foreground pricer ends with the failure, so it must not be left in charge.
-	if pricer := options.Pricer; pricer != nil && Kind(pricer.owner.Kind) == Foreground {
+	if pricer := options.Pricer; pricer != nil && proc.Kind(pricer.Owner().Kind) == proc.Foreground {
 		options.Pricer = nil
-		for _, l := range a.lanes() {
-			if l.datapath != nil && l.datapath.Token() == pricer.owner.Token {
-				l.datapath.SetOwner(loader.Owner{})
+		for _, d := range a.Directions() {
+			if d.Datapath != nil && d.Datapath.Token() == pricer.Owner().Token {
+				d.Datapath.SetOwner(loader.Owner{})
 			}
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/tcctl"
 )
@@ -31,30 +32,30 @@ func TestFailedForegroundLeavesABackgroundPricer(t *testing.T) {
 			return m.Foreground(t.Context(), device, bothWays, manager.Options{}, nil)
 		}), errInjected.Error())
 		labtest.ExpectSnapshot(t, namespace, before, 1)
-		if status := egress(t, namespace); status.State != manager.Active || !labtest.IsPricer(int(status.PricerPID)) {
-			t.Errorf("after failing to %s, the status is %+v", step, status)
+		if report := egress(t, namespace); report.State != status.Active || !labtest.IsPricer(int(report.PricerPID)) {
+			t.Errorf("after failing to %s, the status is %+v", step, report)
 		}
 	}
 }
 
-func TestKeeperKnowsWhatAFailedTakeoverLeftToIt(t *testing.T) {
+func TestClaimKnowsWhatAFailedTakeoverLeftToIt(t *testing.T) {
 	namespace := labtest.Namespace(t, addDevice)
 	attach(t, namespace, device, outgoing)
 	link := tcctl.Link{Index: indexOf(t, namespace, device), Name: device}
 	labtest.Check(t, namespace.Do(func() error {
-		k, err := manager.OpenKeeper()
+		c, err := manager.OpenClaim()
 		if err != nil {
 			return err
 		}
-		k.BeforeStep(func(string) error {
-			k.BeforeStep(nil)
+		c.BeforeStep(func(string) error {
+			c.BeforeStep(nil)
 			return errInjected
 		})
-		before := k.Prices(link)
-		if _, err := k.Attach(link, bothWays, false); !errors.Is(err, errInjected) || before || !k.Prices(link) {
-			t.Errorf("it priced the link: %v; after %v: %v", before, err, k.Prices(link))
+		before := c.Prices(link)
+		if _, err := c.Attach(link, bothWays, false); !errors.Is(err, errInjected) || before || !c.Prices(link) {
+			t.Errorf("it priced the link: %v; after %v: %v", before, err, c.Prices(link))
 		}
-		return errors.Join(k.Detach(link), k.Close())
+		return errors.Join(c.Detach(link), c.Close())
 	}))
 }
 

@@ -7,17 +7,17 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/status"
 )
 
 // collector reads the kernel at each scrape, so that metrics cost nothing in between.
 type collector struct {
-	read   func() ([]manager.Status, error)
+	read   func() ([]status.Status, error)
 	series []series
 	descs  []*prometheus.Desc
 }
 
-func newCollector(read func() ([]manager.Status, error)) *collector {
+func newCollector(read func() ([]status.Status, error)) *collector {
 	c := &collector{read: read, series: allSeries()}
 	for _, s := range c.series {
 		c.descs = append(c.descs, prometheus.NewDesc(s.name, s.help, []string{"interface", "direction"}, nil))

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/net/netutil"
 	"golang.org/x/sys/unix"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/status"
 )
 
 // No client may tie up the process that prices.
@@ -41,7 +41,7 @@ type Endpoint struct {
 }
 
 // NewEndpoint returns an endpoint that calls read at each scrape. It is off until Listen.
-func NewEndpoint(log *slog.Logger, read func() ([]manager.Status, error)) *Endpoint {
+func NewEndpoint(log *slog.Logger, read func() ([]status.Status, error)) *Endpoint {
 	e := &Endpoint{
 		log:         log,
 		configValid: prometheus.NewGauge(prometheus.GaugeOpts{Name: "remctl_config_valid", Help: "0 if the last reload found the file invalid, else 1."}),

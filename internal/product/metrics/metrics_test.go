@@ -16,15 +16,15 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
-	"github.com/remctl/remctl/internal/product/manager"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/units"
 )
 
 // partlyReadable has one interface, and another that cannot be read.
 func partlyReadable() *Endpoint {
-	return NewEndpoint(slog.New(slog.DiscardHandler), func() ([]manager.Status, error) {
-		return []manager.Status{{Interface: "wan", Direction: settings.Ingress, State: manager.Stale, Price: 12.5, DelayMS: 4, Rate: 8 * units.Mbit, Marked: 7}},
+	return NewEndpoint(slog.New(slog.DiscardHandler), func() ([]status.Status, error) {
+		return []status.Status{{Interface: "wan", Direction: settings.Ingress, State: status.Stale, Price: 12.5, DelayMS: 4, Rate: 8 * units.Mbit, Marked: 7}},
 			errors.New("lan: unreadable")
 	})
 }

@@ -21,7 +21,7 @@ func (s *service) converge(t *tracked, table config.Interface) (err error) {
 	}
 	var problem string
 	if t.applied != nil && maps.Equal(t.applied, table.Values) {
-		if problem, err = s.keeper.Problem(t.link, t.applied); err != nil {
+		if problem, err = s.claim.Problem(t.link, t.applied); err != nil {
 			return err
 		}
 		if problem == "" {
@@ -53,12 +53,12 @@ func (s *service) attach(t *tracked, table config.Interface) error {
 		return fmt.Errorf("the service manages at most %d interfaces; narrow the globs", config.MostInterfaces)
 	}
 	// A qdisc that has displaced our shaper has no claim to stay.
-	result, err := s.keeper.Attach(t.link, table.Values, table.Replace || t.applied.Shapes(settings.Egress))
+	result, err := s.claim.Attach(t.link, table.Values, table.Replace || t.applied.Shapes(settings.Egress))
 	if err != nil {
-		t.held = t.held || s.keeper.Prices(t.link)
+		t.held = t.held || s.claim.Prices(t.link)
 		if t.held && errors.Is(err, manager.ErrNoQueue) {
 			// The old shaper is back, and each retry would discard its queue only to learn the same.
-			s.keeper.Forget()
+			s.claim.Forget()
 			return errors.Join(err, s.detach(t))
 		}
 		return err

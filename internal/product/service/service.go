@@ -28,7 +28,7 @@ type service struct {
 	path     string
 	config   config.Config
 	log      *slog.Logger
-	keeper   *manager.Keeper
+	claim    *manager.Claim
 	endpoint *metrics.Endpoint
 	changes  *changes
 	tracked  map[int]*tracked // by index, which survives a rename
@@ -37,12 +37,12 @@ type service struct {
 // Run serves the process's network namespace until ctx ends, and then detaches.
 // initial is what path holds; each signal on reload has it read again.
 func Run(ctx context.Context, path string, initial config.Config, reload <-chan os.Signal, log *slog.Logger) error {
-	keeper, err := manager.OpenKeeper()
+	claim, err := manager.OpenClaim()
 	if err != nil {
 		return err
 	}
-	defer keeper.Close()
-	s := &service{path: path, config: initial, log: log, keeper: keeper, endpoint: metrics.NewEndpoint(log, keeper.StatusAll), tracked: map[int]*tracked{}}
+	defer claim.Close()
+	s := &service{path: path, config: initial, log: log, claim: claim, endpoint: metrics.NewEndpoint(log, claim.StatusAll), tracked: map[int]*tracked{}}
 	defer s.endpoint.Close()
 	// Events come first, so that none falls between them and the first look.
 	if s.changes, err = followChanges(log); err != nil {
@@ -55,8 +55,8 @@ func Run(ctx context.Context, path string, initial config.Config, reload <-chan 
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
 	defer stopPricing()
-	helpers.Go(func() { keeper.Pricer.Run(pricing) })
-	helpers.Go(func() { feedWatchdog(pricing, keeper.Pricer.Stalled) })
+	helpers.Go(func() { claim.Pricer.Run(pricing, nil) })
+	helpers.Go(func() { feedWatchdog(pricing, claim.Pricer.Stalled) })
 
 	if err := s.adopt(); err != nil {
 		return err
@@ -72,7 +72,7 @@ func Run(ctx context.Context, path string, initial config.Config, reload <-chan 
 
 // adopt takes up what a crashed service left. The first visit converges or detaches it.
 func (s *service) adopt() error {
-	links, err := s.keeper.Adopt()
+	links, err := s.claim.Adopt()
 	for _, link := range links {
 		s.tracked[link.Index] = &tracked{link: link, held: true}
 		s.logFor(link).Info("adopted")
@@ -93,14 +93,14 @@ func (s *service) follow(ctx context.Context, reload <-chan os.Signal) {
 			if part = (part + 1) % sweepParts; part == 0 {
 				s.listen()
 			}
-			s.visitEach(ctx, slices.DeleteFunc(s.survey(), func(ifindex int) bool { return s.tracked[ifindex] != nil && ifindex%sweepParts != part }))
+			s.visitEach(ctx, slices.DeleteFunc(s.list(), func(ifindex int) bool { return s.tracked[ifindex] != nil && ifindex%sweepParts != part }))
 		case <-s.nextRetry():
 			s.visitEach(ctx, s.dueRetries())
 		case <-s.changes.pending:
 			time.Sleep(settleTime)
 			indexes, lost := s.changes.take()
 			if lost {
-				indexes = s.survey()
+				indexes = s.list()
 			}
 			s.wakePricer(indexes)
 			s.visitEach(ctx, indexes)
@@ -128,7 +128,7 @@ func (s *service) reload(ctx context.Context) {
 // apply brings everything in line with the configuration.
 func (s *service) apply(ctx context.Context) {
 	s.listen()
-	s.visitEach(ctx, s.survey())
+	s.visitEach(ctx, s.list())
 }
 
 // listen goes on without metrics if the port is taken: shaping matters more.
@@ -155,10 +155,10 @@ func (s *service) announce(what string) {
 }
 
 func (s *service) detachAll() error {
-	s.keeper.Forget()
+	s.claim.Forget()
 	var errs []error
 	for ifindex := range s.tracked {
 		errs = append(errs, s.release(ifindex))
 	}
-	return errors.Join(append(errs, s.keeper.RemoveOrphans())...)
+	return errors.Join(append(errs, s.claim.RemoveOrphans())...)
 }

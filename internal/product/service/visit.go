@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/remctl/remctl/internal/product/config"
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/tcctl"
 )
@@ -28,14 +28,14 @@ type tracked struct {
 
 func (s *service) logFor(link tcctl.Link) *slog.Logger { return s.log.With("interface", link.Name) }
 
-// survey removes orphans, and returns every interface that is tracked or configured.
-func (s *service) survey() []int {
-	links, err := s.keeper.Links()
+// list removes orphans, and returns every interface that is tracked or configured.
+func (s *service) list() []int {
+	links, err := s.claim.Links()
 	if err == nil {
-		err = s.keeper.RemoveOrphans()
+		err = s.claim.RemoveOrphans()
 	}
 	if err != nil {
-		s.log.Error("cannot survey the interfaces", "error", err)
+		s.log.Error("cannot list the interfaces", "error", err)
 	}
 	indexes := slices.Collect(maps.Keys(s.tracked))
 	for _, link := range links {
@@ -46,25 +46,25 @@ func (s *service) survey() []int {
 	return indexes
 }
 
-// wakePricer has the pricer look too: it mends what loses packets, whatever the backoff.
+// wakePricer has the pricer look too: it repairs what loses packets, whatever the backoff.
 func (s *service) wakePricer(indexes []int) {
 	for _, ifindex := range indexes {
 		if s.tracked[ifindex] != nil {
-			s.keeper.Pricer.Serve(ifindex)
+			s.claim.Pricer.Serve(ifindex)
 		}
 	}
 }
 
 // visitEach looks at the kernel afresh for each interface: events say only where to look.
 func (s *service) visitEach(ctx context.Context, indexes []int) {
-	s.keeper.Forget()
-	defer s.keeper.Forget()
+	s.claim.Forget()
+	defer s.claim.Forget()
 	vanished := false
 	for _, ifindex := range slices.Compact(slices.Sorted(slices.Values(indexes))) {
 		if ctx.Err() != nil {
 			return
 		}
-		link, err := s.keeper.Link(ifindex)
+		link, err := s.claim.Link(ifindex)
 		owner, isIFB := link.IFBOwner()
 		switch t := s.tracked[ifindex]; {
 		case err == nil && isIFB:
@@ -81,7 +81,7 @@ func (s *service) visitEach(ctx context.Context, indexes []int) {
 		}
 	}
 	if vanished {
-		if err := s.keeper.RemoveOrphans(); err != nil {
+		if err := s.claim.RemoveOrphans(); err != nil {
 			s.log.Error("cannot remove the IFB devices of deleted interfaces", "error", err)
 		}
 	}
@@ -132,12 +132,12 @@ func (s *service) release(ifindex int) error {
 }
 
 func (s *service) detach(t *tracked) error {
-	link, err := s.keeper.Link(t.link.Index)
+	link, err := s.claim.Link(t.link.Index)
 	if err == nil {
-		err = s.keeper.Detach(link)
+		err = s.claim.Detach(link)
 	}
 	if err != nil && !errors.Is(err, tcctl.ErrNoLink) {
-		return fmt.Errorf("%s: %w", manager.Printable(t.link.Name), err)
+		return fmt.Errorf("%s: %w", ifname.Printable(t.link.Name), err)
 	}
 	t.held, t.applied = false, nil
 	s.logFor(t.link).Info("detached")

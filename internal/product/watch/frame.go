@@ -9,8 +9,9 @@ import (
 	"github.com/rivo/uniseg"
 
 	"github.com/remctl/remctl/internal/product/chart"
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -83,10 +84,10 @@ func heading(s Sample) [][]span {
 	if s.Shaper != settings.ShaperNone {
 		detail.text += " at " + s.Rate.String()
 	}
-	if s.State != manager.Active {
+	if s.State != status.Active {
 		state.style, detail = red, span{red, s.Problem}
 	}
-	return [][]span{{{bold, fmt.Sprintf("%s %s: ", manager.Printable(s.Interface), s.Direction)}, state}, {detail}}
+	return [][]span{{{bold, fmt.Sprintf("%s %s: ", ifname.Printable(s.Interface), s.Direction)}, state}, {detail}}
 }
 
 // draw puts the latest sample in the last column.

@@ -4,8 +4,8 @@ package watch
 import (
 	"time"
 
-	"github.com/remctl/remctl/internal/product/manager"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -15,7 +15,7 @@ const longestHistory = 1000
 // Sample is a direction's status, and what has happened since the one before.
 type Sample struct {
 	Time time.Time `json:"time"`
-	manager.Status
+	status.Status
 
 	sent         units.Rate
 	marks, drops float64 // per second
@@ -25,7 +25,7 @@ type Sample struct {
 type history map[settings.Direction][]Sample
 
 // add returns the new samples. A direction that has gone is forgotten.
-func (h history) add(now time.Time, statuses []manager.Status) (added []Sample) {
+func (h history) add(now time.Time, statuses []status.Status) (added []Sample) {
 	present := map[settings.Direction]bool{}
 	for _, status := range statuses {
 		sample, past := Sample{Time: now, Status: status}, h[status.Direction]

@@ -8,14 +8,16 @@ import (
 	"io"
 	"time"
 
+	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/status"
 )
 
 // Source is an interface to watch.
 type Source struct {
 	Name     string
 	Interval time.Duration
-	Read     func() ([]manager.Status, error)
+	Read     func() ([]status.Status, error)
 }
 
 // sample treats an interface that has gone as having no directions: after a redial it is back.
@@ -32,7 +34,7 @@ func (s Source) sample(into history) ([]Sample, error) {
 }
 
 func (s Source) waiting() string {
-	return manager.Printable(s.Name) + " is not attached; waiting for it"
+	return ifname.Printable(s.Name) + " is not attached; waiting for it"
 }
 
 // Lines prints a line for each direction and interval until ctx ends.
@@ -66,7 +68,7 @@ func (s Source) Lines(ctx context.Context, to, notices io.Writer, asJSON bool) e
 }
 
 func (s Sample) line() string {
-	line := fmt.Sprintf("%s %s %-7s %-6s", s.Time.Format(time.TimeOnly), manager.Printable(s.Interface), s.Direction, s.State)
+	line := fmt.Sprintf("%s %s %-7s %-6s", s.Time.Format(time.TimeOnly), ifname.Printable(s.Interface), s.Direction, s.State)
 	for _, m := range measures {
 		line += fmt.Sprintf("  %s %*s", m.name, m.width, m.format(m.value(s)))
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/prometheus/procfs"
 
 	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/lab"
 )
 
@@ -58,7 +59,7 @@ func (e Experiment) record(ctx context.Context, scheme Scheme) (_ trace, err err
 // reading is the counters of the bottleneck and the machine at one time.
 type reading struct {
 	at      time.Time
-	link    manager.Status
+	link    status.Status
 	stalled float64 // s per path
 	stolen  float64 // s per CPU in which a hypervisor ran something else
 }

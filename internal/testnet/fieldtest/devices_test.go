@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
@@ -56,7 +57,7 @@ func TestPacketsOnEveryKindOfDevice(t *testing.T) {
 // attachUnpriced attaches with a pricer that never runs, and returns the egress and the ingress datapath.
 func attachUnpriced(t *testing.T, node *lab.Namespace, name string) (lanes [2]*loader.Datapath) {
 	labtest.Check(t, node.Manage(func(m *manager.Manager) error {
-		idle, err := manager.NewPricer(manager.Foreground)
+		idle, err := manager.NewPricer(proc.Foreground)
 		labtest.Check(t, err)
 		defer idle.Close()
 		_, err = m.Attach(name, shaped(units.Mbit, settings.Values{settings.IngressRate: "1mbit"}), manager.Options{Pricer: idle})

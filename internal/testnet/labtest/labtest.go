@@ -8,7 +8,9 @@ import (
 	"time"
 
 	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/lab"
 )
 
@@ -23,7 +25,7 @@ func Check(t testing.TB, err error) {
 // NeedRoot skips the test without the privilege to use the kernel.
 func NeedRoot(t testing.TB) {
 	t.Helper()
-	if manager.CheckPrivilege() != nil {
+	if proc.CheckPrivilege() != nil {
 		t.Skip("needs root; run `make test`")
 	}
 }
@@ -110,7 +112,7 @@ func Set(t testing.TB, namespace *lab.Namespace, device string, changes settings
 }
 
 // Status returns an attached device's status, egress first.
-func Status(t testing.TB, namespace *lab.Namespace, device string) (statuses []manager.Status) {
+func Status(t testing.TB, namespace *lab.Namespace, device string) (statuses []status.Status) {
 	t.Helper()
 	Check(t, namespace.Manage(func(m *manager.Manager) (err error) {
 		statuses, err = m.Status(device)

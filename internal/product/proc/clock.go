@@ -1,4 +1,4 @@
-package manager
+package proc
 
 import (
 	"bytes"
@@ -10,17 +10,19 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// monotonic reads the clock that the datapath uses.
-func monotonic() time.Duration { return readClock(unix.CLOCK_MONOTONIC) }
+// Monotonic reads the clock that the datapath uses.
+func Monotonic() time.Duration { return ReadClock(unix.CLOCK_MONOTONIC) }
 
-func readClock(clock int32) time.Duration {
+// ReadClock reads one of the kernel's clocks.
+func ReadClock(clock int32) time.Duration {
 	var now unix.Timespec
-	// Raw, for the alarm's reason. It fails only for a clock that does not exist.
+	// A raw call does not wake Go's scheduler. It fails only for a clock that does not exist.
 	_, _, _ = unix.RawSyscall(unix.SYS_CLOCK_GETTIME, uintptr(clock), uintptr(unsafe.Pointer(&now)), 0)
 	return time.Duration(now.Nano())
 }
 
-// checkClock refuses a time namespace with an offset, whose prices the datapath would see expire at once, or not for ages.
+// checkClock refuses a time namespace with an offset.
+// The datapath would see its prices expire at once, or not for ages.
 func checkClock() error {
 	offsets, _ := os.ReadFile("/proc/self/timens_offsets") // absent without CONFIG_TIME_NS
 	if bytes.ContainsAny(offsets, "123456789") {

@@ -1,6 +1,8 @@
-package manager
+// Package ifname turns interface names into text that is safe in a terminal and in a shell.
+package ifname
 
 import (
+	"fmt"
 	"regexp"
 	"strconv"
 	"strings"
@@ -31,4 +33,12 @@ func Argument(name string) string {
 		return "-- " + word
 	}
 	return word
+}
+
+// Wrap names the interface in an error.
+func Wrap(name string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s: %w", Printable(name), err)
 }

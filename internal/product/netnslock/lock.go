@@ -1,7 +1,7 @@
-package manager
+// Package netnslock lets the remctl processes of one network namespace take turns.
+package netnslock
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -9,36 +9,46 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/remctl/remctl/internal/product/proc"
 )
 
 // Only root may enter it, so that no other user can hold a lock.
 const lockFolder = "/run/rem-aqm"
 
-const (
-	lockPatience = 30 * time.Second
-	lockRetry    = 5 * time.Millisecond
-)
+const lockRetry = 5 * time.Millisecond
 
 var errBusy = errors.New("another remctl is changing this network namespace")
 
-// WaitUntil has changes give up waiting for other remctl commands when ctx ends. One that has begun is always finished.
-func (m *Manager) WaitUntil(ctx context.Context) { m.giveUp = ctx.Done() }
+// Namespace identifies a network namespace by its inode.
+type Namespace uint64
 
-// lock excludes other changes in this network namespace. The kernel releases it if the process dies.
-func (m *Manager) lock(patience time.Duration) (unlock func(), err error) {
-	path := filepath.Join(lockFolder, fmt.Sprintf("net-%d.lock", m.namespace))
+// Current returns the network namespace of the calling thread.
+func Current() (Namespace, error) {
+	inode, err := proc.Namespace("net")
+	if err != nil {
+		return 0, fmt.Errorf("identify the network namespace (is /proc mounted?): %w", err)
+	}
+	return Namespace(inode), nil
+}
+
+// Lock excludes other changes in this network namespace. The kernel releases it if the process dies.
+// It waits for its turn until patience runs out or giveUp is closed.
+func (n Namespace) Lock(patience time.Duration, giveUp <-chan struct{}) (unlock func(), err error) {
+	path := filepath.Join(lockFolder, fmt.Sprintf("net-%d.lock", n))
 	for deadline := time.Now().Add(patience); ; {
 		file, err := tryLock(path)
 		switch {
 		case err == nil:
 			return func() { _ = errors.Join(os.Remove(path), file.Close()) }, nil
 		case !errors.Is(err, errBusy):
-			return nil, fmt.Errorf("lock against other remctl commands: %w; run it as root, with %s writable", err, lockFolder)
+			return nil, fmt.Errorf("lock against other remctl commands: %w; run it as root, with %s writable",
+				err, lockFolder)
 		case time.Now().After(deadline):
 			return nil, busy(path)
 		}
 		select {
-		case <-m.giveUp:
+		case <-giveUp:
 			return nil, busy(path)
 		case <-time.After(lockRetry):
 		}

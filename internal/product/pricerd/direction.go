@@ -1,4 +1,4 @@
-package manager
+package pricerd
 
 import (
 	"errors"
@@ -15,46 +15,46 @@ import (
 
 var errEvicted = errors.New("another pricer has taken over")
 
-// pricedLane presents a datapath and its qdisc to the pricer's loop. Once the
+// queue presents a datapath and its qdisc to the pricer's loop. Once the
 // datapath has another owner it writes nothing, so a resumed pricer does no harm.
-type pricedLane struct {
+type queue struct {
 	*loader.Datapath
-	program   ebpf.ProgramID
-	token     uint64
-	direction settings.Direction
-	ifindex   int
-	frame     units.Bytes
-	sampler   *tcctl.Sampler
+	program ebpf.ProgramID
+	token   uint64
+	name    settings.Direction
+	ifindex int
+	frame   units.Bytes
+	sampler *tcctl.Sampler
 
 	config     *pricer.Config
 	generation uint64
 }
 
-func (l *pricedLane) isOwned() bool { return l.Token() == l.token }
+func (l *queue) isOwned() bool { return l.Token() == l.token }
 
 // reload reads the stored settings. If they are unusable the last good ones stay.
-func (l *pricedLane) reload() error {
+func (l *queue) reload() error {
 	var text []byte
 	text, l.generation = l.Settings()
 	values, err := settings.Decode(text)
 	if err != nil {
 		return err
 	}
-	resolved, err := values.Resolve(l.direction)
+	resolved, err := values.Resolve(l.name)
 	if err == nil {
 		l.config = &resolved.Config
 	}
 	return err
 }
 
-func (l *pricedLane) Config() *pricer.Config {
+func (l *queue) Config() *pricer.Config {
 	if l.Generation() != l.generation {
 		_ = l.reload()
 	}
 	return l.config
 }
 
-func (l *pricedLane) Sample(round time.Duration) (pricer.Sample, error) {
+func (l *queue) Sample(round time.Duration) (pricer.Sample, error) {
 	if !l.isOwned() {
 		return pricer.Sample{}, errEvicted
 	}
@@ -65,16 +65,16 @@ func (l *pricedLane) Sample(round time.Duration) (pricer.Sample, error) {
 	}, err
 }
 
-func (l *pricedLane) Publish(quote pricer.Quote, now time.Duration) {
+func (l *queue) Publish(quote pricer.Quote, now time.Duration) {
 	if l.isOwned() {
 		l.Datapath.Publish(loader.Quote(quote), now)
 	}
 }
 
-func (l *pricedLane) Doze(until units.Bytes) {
+func (l *queue) Doze(until units.Bytes) {
 	if l.isOwned() {
 		l.Datapath.Doze(until)
 	}
 }
 
-func (l *pricedLane) Flow(slot int) pricer.Flow { return pricer.Flow(l.Datapath.Flow(slot)) }
+func (l *queue) Flow(slot int) pricer.Flow { return pricer.Flow(l.Datapath.Flow(slot)) }

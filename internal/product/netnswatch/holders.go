@@ -1,4 +1,4 @@
-package manager
+package netnswatch
 
 import (
 	"bytes"
@@ -23,7 +23,7 @@ type holderSearch struct {
 }
 
 // findHolder returns a holder other than a background pricer, or nil. In doubt it returns one that soon gives way.
-func findHolder() holder {
+func findHolder(pricerCommand string) holder {
 	s := holderSearch{namespace: cachedInode("/proc/self/ns/net"), netEntry: cachedInode("/proc/self/net/netlink")}
 	processes, _ := filepath.Glob("/proc/[0-9]*")
 	if s.namespace == 0 || s.netEntry == 0 || len(processes) == 0 {
@@ -33,7 +33,7 @@ func findHolder() holder {
 		switch inside := s.thread(process); {
 		case inside == nil:
 			s.others = append(s.others, process)
-		case isBackgroundPricer(process):
+		case isBackgroundPricer(process, pricerCommand):
 			s.pricers = append(s.pricers, process)
 		default:
 			return inside
@@ -47,10 +47,10 @@ func findHolder() holder {
 	return nil
 }
 
-func isBackgroundPricer(process string) bool {
+func isBackgroundPricer(process, pricerCommand string) bool {
 	line, _ := os.ReadFile(process + "/cmdline")
 	words := strings.Split(string(line), "\x00")
-	return len(words) > 1 && words[1] == PricerCommand
+	return len(words) > 1 && words[1] == pricerCommand
 }
 
 // cachedInode returns 0 for an error. It does not wait for a file server.

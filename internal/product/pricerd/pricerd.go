@@ -1,4 +1,5 @@
-package manager
+// Package pricerd is the pricer's process: it runs the pricing loop for the attachments that it owns.
+package pricerd
 
 import (
 	"context"
@@ -13,6 +14,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/remctl/remctl/internal/product/attachment"
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/pricer"
 	"github.com/remctl/remctl/tcctl"
@@ -27,15 +30,25 @@ const looksPerRound = 4
 // niceness keeps the price fresh on a busy router.
 const niceness = -10
 
+// Repairer makes the changes that a Pricer finds to be needed. Only the Pricer's goroutine calls it.
+type Repairer interface {
+	// Repair deals with what loses packets or hides the datapath, and with a new MTU if resized is set.
+	Repair(link tcctl.Link, resized bool) error
+	// InterfaceGone removes what deleted interfaces have left behind.
+	InterfaceGone() error
+	Close() error
+}
+
 // Pricer prices any number of interfaces from one goroutine.
 type Pricer struct {
-	manager *Manager
-	owner   loader.Owner
-	sampler *tcctl.Sampler
-	alarm   *alarm
-	loop    pricer.Loop
+	reader   attachment.Reader
+	repairer Repairer
+	owner    loader.Owner
+	sampler  *tcctl.Sampler
+	alarm    *alarm
+	loop     pricer.Loop
 
-	interfaces map[int]*served
+	interfaces map[int]*managedInterface
 	nextCheck  time.Duration
 	unchecked  []int  // awaiting their turn
 	failed     []int  // to be tried again at the next check
@@ -47,22 +60,17 @@ type Pricer struct {
 	lastRound atomic.Int64
 }
 
-// NewPricer returns a pricer for the network namespace of the calling thread, to be given in Options.
-func NewPricer(kind Kind) (*Pricer, error) { return newPricer(kind, newToken()) }
-
-func newPricer(kind Kind, token uint64) (p *Pricer, err error) {
-	p = &Pricer{interfaces: map[int]*served{}}
-	if p.owner, err = newOwner(kind, os.Getpid(), token); err != nil {
-		return nil, err
-	}
-	if p.manager, err = Open(); err != nil {
+// New returns a pricer for the network namespace of the calling thread. Closing it closes the repairer.
+func New(kind proc.Kind, token uint64, reader attachment.Reader, repairer Repairer) (p *Pricer, err error) {
+	p = &Pricer{reader: reader, repairer: repairer, interfaces: map[int]*managedInterface{}}
+	if p.owner, err = proc.NewOwner(kind, os.Getpid(), token); err != nil {
 		return nil, err
 	}
 	if p.sampler, err = tcctl.OpenSampler(); err != nil {
-		return nil, errors.Join(err, p.manager.Close())
+		return nil, err
 	}
 	if p.alarm, err = newAlarm(); err != nil {
-		return nil, errors.Join(err, p.sampler.Close(), p.manager.Close())
+		return nil, errors.Join(err, p.sampler.Close())
 	}
 	return p, nil
 }
@@ -72,7 +80,7 @@ func (p *Pricer) Close() error {
 	for ifindex := range p.interfaces {
 		p.release(ifindex)
 	}
-	return errors.Join(p.alarm.close(), p.sampler.Close(), p.manager.Close())
+	return errors.Join(p.alarm.close(), p.sampler.Close(), p.repairer.Close())
 }
 
 // Serve has the pricer look at an interface again, and price whatever it owns there. Any goroutine may call it.
@@ -87,11 +95,12 @@ func (p *Pricer) Serve(ifindex int) {
 
 // Run prices until ctx ends or, except in the service, nothing is left to price.
 // It must be called in the pricer's network namespace.
-func (p *Pricer) Run(ctx context.Context) {
+// It calls onPriced, unless that is nil, when the first prices are out.
+func (p *Pricer) Run(ctx context.Context, onPriced func()) {
 	raisePriority()
 	rung := make(chan struct{})
 	cancel := context.AfterFunc(ctx, func() { p.alarm.ring(); close(rung) })
-	p.stop = ctx
+	p.stop, p.onPriced = ctx, onPriced
 	p.takeRequests()
 	p.loop.Run(pricerClock{p})
 	if !cancel() {
@@ -110,9 +119,9 @@ func raisePriority() {
 }
 
 // Stalled returns how long ago the pricer last finished a round. A healthy one takes a second at most.
-func (p *Pricer) Stalled() time.Duration { return monotonic() - time.Duration(p.lastRound.Load()) }
+func (p *Pricer) Stalled() time.Duration { return proc.Monotonic() - time.Duration(p.lastRound.Load()) }
 
-func (p *Pricer) isService() bool { return Kind(p.owner.Kind) == Service }
+func (p *Pricer) isService() bool { return proc.Kind(p.owner.Kind) == proc.Service }
 
 // takeRequests serves a few requests, and reports whether there were any.
 func (p *Pricer) takeRequests() bool {
@@ -149,14 +158,14 @@ func (p *Pricer) look(ifindex int) {
 // pricerClock is the loop's clock. Between periods, it does the Pricer's other work.
 type pricerClock struct{ *Pricer }
 
-func (pricerClock) Now() time.Duration { return monotonic() }
+func (pricerClock) Now() time.Duration { return proc.Monotonic() }
 
 func (p pricerClock) Sleep(deadline time.Duration) bool {
 	if p.onPriced != nil {
 		p.onPriced()
 		p.onPriced = nil
 	}
-	now := monotonic()
+	now := proc.Monotonic()
 	p.lastRound.Store(int64(now))
 	if now >= p.nextCheck {
 		p.nextCheck = now.Truncate(checkInterval) + checkInterval
@@ -171,4 +180,17 @@ func (p pricerClock) Sleep(deadline time.Duration) bool {
 	}
 	p.alarm.sleep(deadline)
 	return p.stop.Err() == nil
+}
+
+// Owner is what a datapath stores to be priced by this pricer.
+func (p *Pricer) Owner() loader.Owner { return p.owner }
+
+// Owned returns the indexes of the interfaces that are still this pricer's. Run must have returned.
+func (p *Pricer) Owned() (indexes []int) {
+	for ifindex, s := range p.interfaces {
+		if s.isOwned() {
+			indexes = append(indexes, ifindex)
+		}
+	}
+	return indexes
 }

@@ -1,4 +1,4 @@
-package manager
+package pricerd
 
 import (
 	"encoding/binary"
@@ -9,17 +9,19 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/remctl/remctl/internal/product/proc"
 )
 
 // alarm is a sleep that costs one wake-up of one thread. Go's timers, and any system call that
 // is announced to its scheduler, wake the runtime's monitor too, which costs more than the pricing.
 // So it waits in Go's poller for an epoll descriptor that holds a timer, and makes raw calls.
 type alarm struct {
-	epoll, timer, bell int
-	file               *os.File // epoll, in Go's poller
-	poller             syscall.RawConn
-	hasRung            func(uintptr) bool
-	events             [16]unix.EpollEvent
+	epoll, timer, wakeUp int
+	file                 *os.File // epoll, in Go's poller
+	poller               syscall.RawConn
+	hasRung              func(uintptr) bool
+	events               [16]unix.EpollEvent
 }
 
 func newAlarm() (_ *alarm, err error) {
@@ -27,17 +29,18 @@ func newAlarm() (_ *alarm, err error) {
 	if a.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
 		return nil, err
 	}
-	var timerErr, bellErr, pollerErr error
+	var timerErr, wakeUpErr, pollerErr error
 	a.timer, timerErr = unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_CLOEXEC)
-	a.bell, bellErr = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	a.wakeUp, wakeUpErr = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
 	err = unix.SetNonblock(a.epoll, true)
 	a.file = os.NewFile(uintptr(a.epoll), "alarm")
 	a.poller, pollerErr = a.file.SyscallConn()
 	a.hasRung = func(epoll uintptr) bool {
-		count, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&a.events)), uintptr(len(a.events)), 0, 0, 0)
+		count, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll,
+			uintptr(unsafe.Pointer(&a.events)), uintptr(len(a.events)), 0, 0, 0)
 		return errno != 0 || count > 0
 	}
-	if err := errors.Join(err, timerErr, bellErr, pollerErr, a.watch(a.timer), a.watch(a.bell)); err != nil {
+	if err := errors.Join(err, timerErr, wakeUpErr, pollerErr, a.watch(a.timer), a.watch(a.wakeUp)); err != nil {
 		_ = a.close()
 		return nil, err
 	}
@@ -45,7 +48,7 @@ func newAlarm() (_ *alarm, err error) {
 }
 
 func (a *alarm) close() error {
-	return errors.Join(unix.Close(a.timer), unix.Close(a.bell), a.file.Close())
+	return errors.Join(unix.Close(a.timer), unix.Close(a.wakeUp), a.file.Close())
 }
 
 // watch has each new edge on fd end a sleep.
@@ -56,14 +59,15 @@ func (a *alarm) watch(fd int) error {
 func (a *alarm) unwatch(fd int) { _ = unix.EpollCtl(a.epoll, unix.EPOLL_CTL_DEL, fd, nil) }
 
 // ring ends the present or the next sleep.
-func (a *alarm) ring() { _, _ = unix.Write(a.bell, binary.NativeEndian.AppendUint64(nil, 1)) }
+func (a *alarm) ring() { _, _ = unix.Write(a.wakeUp, binary.NativeEndian.AppendUint64(nil, 1)) }
 
 // sleep ends at the deadline or at an edge.
 func (a *alarm) sleep(deadline time.Duration) {
-	if deadline <= monotonic() {
+	if deadline <= proc.Monotonic() {
 		return
 	}
 	setting := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(deadline))}
-	_, _, _ = unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, uintptr(a.timer), unix.TFD_TIMER_ABSTIME, uintptr(unsafe.Pointer(&setting)), 0, 0, 0)
+	_, _, _ = unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, uintptr(a.timer), unix.TFD_TIMER_ABSTIME,
+		uintptr(unsafe.Pointer(&setting)), 0, 0, 0)
 	_ = a.poller.Read(a.hasRung) // fails only after close
 }

@@ -1,4 +1,4 @@
-package manager_test
+package ifname_test
 
 import (
 	"flag"
@@ -10,7 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/ifname"
 )
 
 // Runs repeat unless -rapid.seed says otherwise.
@@ -29,8 +29,8 @@ func isPlainText(text string) bool {
 func TestNamesPrintAsPlainText(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		name := anyName.Draw(t, "name")
-		if printed := manager.Printable(name); !isPlainText(printed) || !isPlainText(manager.Argument(name)) {
-			t.Fatalf("it prints as %q and %q", printed, manager.Argument(name))
+		if printed := ifname.Printable(name); !isPlainText(printed) || !isPlainText(ifname.Argument(name)) {
+			t.Fatalf("it prints as %q and %q", printed, ifname.Argument(name))
 		}
 	})
 }
@@ -38,10 +38,10 @@ func TestNamesPrintAsPlainText(t *testing.T) {
 func TestAShellReadsArgumentAsTheName(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		name := anyName.Draw(t, "name")
-		shell := exec.Command("bash", "-c", `set -- `+strings.TrimPrefix(manager.Argument(name), "-- ")+`; printf %s "$#$1"`)
+		shell := exec.Command("bash", "-c", `set -- `+strings.TrimPrefix(ifname.Argument(name), "-- ")+`; printf %s "$#$1"`)
 		shell.Env = []string{"LC_ALL=C.UTF-8"}
 		if output, err := shell.Output(); err != nil || string(output) != "1"+name {
-			t.Fatalf("%s is read as %q (%v)", manager.Argument(name), output, err)
+			t.Fatalf("%s is read as %q (%v)", ifname.Argument(name), output, err)
 		}
 	})
 }

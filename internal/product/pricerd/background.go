@@ -1,4 +1,4 @@
-package manager
+package pricerd
 
 import (
 	"context"
@@ -16,20 +16,22 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/remctl/remctl/internal/product/netnswatch"
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/loader"
 )
 
-// PricerCommand is the hidden command that must call RunBackground with its arguments.
-const PricerCommand = "background-pricer"
+// Command is the hidden command that must call RunBackground with its arguments.
+const Command = "background-pricer"
 
 const (
 	startPatience = 20 * time.Second
 	readyWord     = "ready"
 )
 
-// spawnPricer starts this program again as a background pricer, and returns once it is pricing.
+// Spawn starts this program again as a background pricer, and returns once it is pricing.
 // The two talk over a socket: the pricer waits until it has been made the owner, then reports.
-func spawnPricer(ifindex int, handOver func(loader.Owner)) error {
+func Spawn(ifindex int, handOver func(loader.Owner)) error {
 	program, err := os.Executable()
 	if err != nil {
 		return err
@@ -44,14 +46,14 @@ func spawnPricer(ifindex int, handOver func(loader.Owner)) error {
 	ours, theirs := os.NewFile(uintptr(pair[0]), "pricer"), os.NewFile(uintptr(pair[1]), "attach")
 	defer ours.Close()
 
-	token := newToken()
-	child := exec.Command(program, PricerCommand, strconv.Itoa(ifindex), strconv.FormatUint(token, 16))
+	token := proc.NewToken()
+	child := exec.Command(program, Command, strconv.Itoa(ifindex), strconv.FormatUint(token, 16))
 	child.Dir, child.ExtraFiles = "/", []*os.File{theirs}
 	child.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	if err := errors.Join(child.Start(), theirs.Close()); err != nil {
 		return err
 	}
-	owner, err := newOwner(Background, child.Process.Pid, token)
+	owner, err := proc.NewOwner(proc.Background, child.Process.Pid, token)
 	go func() { _ = child.Wait() }()
 	if err == nil {
 		handOver(owner)
@@ -78,8 +80,8 @@ func awaitReady(socket *os.File) error {
 	return errors.Join(errors.New("the pricer ended or stalled before it was ready"), err)
 }
 
-// RunBackground is the life of the process that spawnPricer starts.
-func RunBackground(ctx context.Context, arguments []string) error {
+// RunBackground is the life of the process that Spawn starts. open makes its Pricer from a token.
+func RunBackground(ctx context.Context, arguments []string, open func(proc.Kind, uint64) (*Pricer, error)) error {
 	var ifindex int
 	var token uint64
 	_, badArguments := fmt.Sscanf(strings.Join(arguments, " "), "%d %x", &ifindex, &token)
@@ -94,7 +96,7 @@ func RunBackground(ctx context.Context, arguments []string) error {
 	}
 
 	runtime.GOMAXPROCS(1) // with more, each wake-up starts a second thread looking for work
-	pricer, err := newPricer(Background, token)
+	pricer, err := open(proc.Background, token)
 	if err != nil {
 		report(err.Error())
 		return err
@@ -107,9 +109,8 @@ func RunBackground(ctx context.Context, arguments []string) error {
 		report(err.Error())
 		return err
 	}
-	ctx, cancel := untilAbandoned(ctx)
+	ctx, cancel := netnswatch.UntilAbandoned(ctx, Command)
 	defer cancel()
-	pricer.onPriced = func() { report(readyWord) }
-	pricer.Run(ctx)
+	pricer.Run(ctx, func() { report(readyWord) })
 	return nil
 }

@@ -1,0 +1,61 @@
+package attachment
+
+import (
+	"fmt"
+
+	"github.com/remctl/remctl/internal/product/ifname"
+	"github.com/remctl/remctl/internal/product/proc"
+	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/loader"
+	"github.com/remctl/remctl/tcctl"
+)
+
+// Problem says what keeps a direction from working, if anything does.
+func (a *Attachment) Problem(d *Direction) string {
+	switch {
+	case d.Name == settings.Ingress && !d.Device.Up:
+		return "its IFB device is down or has been deleted"
+	case d.Datapath == nil:
+		return "the REM filter has been removed"
+	case d.Name == settings.Ingress && !a.Redirected():
+		return "the filter that redirects incoming traffic has been removed"
+	case d.Datapath.Shaper() != loader.ShaperNone && !d.Qdiscs.Root.Ours:
+		return fmt.Sprintf("the shaper has been replaced by another root qdisc (%s)", d.Qdiscs.Root.Kind)
+	case d.Qdiscs.Root.Kind == "noqueue":
+		return "the queue that it managed has been removed"
+	case !proc.IsPriced(d.Datapath):
+		return "the pricer is not running, so nothing is marked or dropped early"
+	}
+	return ""
+}
+
+// remedy names a command that works as it is printed.
+func (a *Attachment) remedy(values settings.Values) string {
+	name, root, flags := ifname.Argument(a.Link.Name), a.Egress.Qdiscs.Root, values.Flags()
+	switch shapes := values.Shapes(settings.Egress); {
+	case a.OwnedByService():
+		return serviceRemedy(a.Primary().Owner())
+	case values == nil:
+		return fmt.Sprintf("attach it again, or clean up with `remctl detach %s`", name)
+	case !shapes && !values.Shapes(settings.Ingress) && root.Kind == "noqueue":
+		return fmt.Sprintf("give it a qdisc or a --rate, or clean up with `remctl detach %s`", name)
+	case shapes && !root.Ours && root.Handle != 0:
+		flags += " --replace"
+	}
+	return fmt.Sprintf("mend it with `remctl attach%s %s`", flags, name)
+}
+
+// IsCutOff reports whether incoming packets are being sent to a device that is down or gone.
+func (a *Attachment) IsCutOff() bool { return a.Redirected() && !a.Ingress.Device.Up }
+
+// IsHidden reports whether another program could end a packet's way before the datapath sees it.
+func IsHidden(datapath *loader.Datapath, device tcctl.Link, filters tcctl.Filters) bool {
+	return datapath.NeedsHoist(device.Index, len(filters) > 0 && !filters[0].Ours)
+}
+
+func serviceRemedy(owner loader.Owner) string {
+	if proc.IsRunning(owner) {
+		return "the service will mend it, or say why not in `journalctl -u rem-aqm`"
+	}
+	return "mend it with `systemctl restart rem-aqm`"
+}

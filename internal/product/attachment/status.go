@@ -1,0 +1,90 @@
+package attachment
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+
+	"github.com/remctl/remctl/internal/product/proc"
+	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/status"
+	"github.com/remctl/remctl/internal/units"
+	"github.com/remctl/remctl/loader"
+)
+
+// Status reports on each direction that is managed. The datapaths must be open.
+func (a *Attachment) Status() ([]status.Status, error) {
+	values, err := a.Values()
+	if err != nil && !errors.Is(err, ErrNotAttached) {
+		return nil, err
+	}
+	given := settings.Values{} // never null in JSON
+	maps.Copy(given, values)
+	var statuses []status.Status
+	for _, d := range a.Directions() {
+		if !d.exists() && !values.Shapes(d.Name) && (d.Name == settings.Egress || !a.Redirected()) {
+			continue
+		}
+		s := status.Status{
+			Interface: a.Link.Name, Direction: d.Name, State: status.Active,
+			Shaper: settings.ShaperNone, Qdisc: d.Qdiscs.Root.Kind, Settings: given,
+		}
+		if d.Datapath != nil {
+			if err := a.readDatapath(&s, d, values); err != nil {
+				return nil, err
+			}
+		}
+		if problem := a.Problem(d); problem != "" {
+			s.State, s.Problem = status.Stale, problem+"; "+a.remedy(values)
+		}
+		statuses = append(statuses, s)
+	}
+	return statuses, nil
+}
+
+func (a *Attachment) readDatapath(s *status.Status, d *Direction, values settings.Values) error {
+	resolved, err := values.Resolve(d.Name)
+	if err != nil {
+		return fmt.Errorf("the stored settings are not for this release (%s); attach again", err.Error())
+	}
+	counters, err := d.Datapath.Counters()
+	if err != nil {
+		return err
+	}
+	for name, shaper := range LoaderShapers {
+		if shaper == d.Datapath.Shaper() {
+			s.Shaper = name
+		}
+	}
+	update, stats := d.Datapath.Published(), d.Qdiscs.Root.Stats
+	drain := update.Drain
+	s.Rate, s.PacketSize = units.Rate(math.Round(float64(drain))), update.PacketSize
+	if resolved.Rate > 0 {
+		s.Rate, s.LimitBytes = resolved.Rate, resolved.LimitBytes(a.Link.Frame())
+		drain = resolved.DrainRate(update.PacketSize)
+	}
+	s.PricerPID, s.Law, s.Phi = d.Datapath.Owner().PID, resolved.Law, resolved.Phi
+	s.ECN, s.Fair, s.Marking = resolved.ECN, resolved.Fair, resolved.Marking
+	s.TargetMS = units.Milliseconds(resolved.EffectiveTarget(drain, update.PacketSize).InTime(drain, update.PacketSize))
+	s.PeriodMS = units.Milliseconds(resolved.EffectivePeriod())
+	if update.Expiry > proc.Monotonic() {
+		s.Price, s.Probability = update.Price, update.Probability
+	}
+	s.BacklogBytes, s.BacklogPackets = stats.Backlog, uint32(stats.Packets(a.Link.Frame()))
+	s.DelayMS = units.Milliseconds(drain.Time(stats.Backlog))
+	s.Packets, s.Bytes, s.Marked, s.Light = counters.Packets, counters.Bytes, counters.Marked, counters.Light
+	s.Dropped, s.Policed = counters.Dropped+counters.Policed, counters.Policed
+	s.Overflowed = counters.Overflowed + uint64(stats.Drops)
+	if base := d.Datapath.DropsBase(); base <= stats.Drops { // otherwise it is another qdisc by now
+		s.Overflowed -= uint64(base)
+	}
+	return nil
+}
+
+// LoaderShapers gives the datapath's number for each shaper.
+var LoaderShapers = map[settings.Shaper]loader.Shaper{
+	settings.ShaperNone: loader.ShaperNone,
+	settings.ShaperEDT:  loader.ShaperEDT,
+	settings.ShaperHTB:  loader.ShaperHTB,
+}

@@ -1,0 +1,152 @@
+package pricerd
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/cilium/ebpf"
+
+	"github.com/remctl/remctl/internal/product/attachment"
+	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/loader"
+	"github.com/remctl/remctl/tcctl"
+)
+
+// managedInterface is an interface that a Pricer prices.
+type managedInterface struct {
+	link   tcctl.Link
+	queues []*queue
+
+	repairOwed bool // the last repair failed, and is owed even if no direction is left
+}
+
+func (s *managedInterface) isOwned() bool { return slices.ContainsFunc(s.queues, (*queue).isOwned) }
+
+// refresh brings the directions that are priced on an interface in line with the kernel.
+func (p *Pricer) refresh(ifindex int) error {
+	s := p.interfaces[ifindex]
+	if s == nil {
+		s = &managedInterface{}
+		p.interfaces[ifindex] = s
+	}
+	link, err := p.reader.Conn.LinkByIndex(ifindex)
+	if errors.Is(err, tcctl.ErrNoLink) {
+		p.release(ifindex)
+		if p.isService() {
+			return nil // it removes orphans itself, without holding up the prices
+		}
+		return p.repairer.InterfaceGone()
+	}
+	if err != nil {
+		return err
+	}
+	a, err := p.reader.Inspect(link, attachment.NoQdiscs)
+	if err != nil {
+		return err
+	}
+
+	var kept []*queue
+	for _, d := range a.Directions() {
+		priced, openErr := p.directionFor(s, d)
+		if err = errors.Join(err, openErr); priced != nil {
+			priced.frame = link.Frame()
+			kept = append(kept, priced)
+		}
+	}
+	wasOwned := s.isOwned()
+	p.keep(s, kept)
+	if len(kept) > 0 || wasOwned || s.repairOwed {
+		repairErr := p.repair(s, a)
+		s.repairOwed, err = repairErr != nil, errors.Join(err, repairErr)
+	}
+	if len(kept) == 0 && err == nil {
+		delete(p.interfaces, ifindex)
+	}
+	return err
+}
+
+// directionFor returns the priced form of d, old or new; nil if d has no datapath or another pricer.
+func (p *Pricer) directionFor(s *managedInterface, d *attachment.Direction) (*queue, error) {
+	id, found := d.ProgramID()
+	if !found {
+		return nil, nil
+	}
+	if index := slices.IndexFunc(s.queues, func(old *queue) bool { return old.program == id }); index >= 0 {
+		if !s.queues[index].isOwned() {
+			return nil, nil
+		}
+		return s.queues[index], nil
+	}
+	return p.openDirection(d, id)
+}
+
+func (p *Pricer) openDirection(d *attachment.Direction, id ebpf.ProgramID) (*queue, error) {
+	datapath, err := p.reader.Cache.Open(id)
+	if errors.Is(err, loader.ErrLayout) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	priced := &queue{
+		Datapath: datapath, program: id, token: p.owner.Token,
+		name: d.Name, ifindex: d.Device.Index, sampler: p.sampler,
+	}
+	if !priced.isOwned() {
+		return nil, p.reader.Cache.Close(id, datapath)
+	}
+	if err := errors.Join(priced.reload(), p.alarm.watch(datapath.Doorbell())); err != nil {
+		p.alarm.unwatch(datapath.Doorbell())
+		return nil, errors.Join(err, p.reader.Cache.Close(id, datapath))
+	}
+	p.loop.Add(priced)
+	return priced, nil
+}
+
+// keep lets go of all directions but these.
+func (p *Pricer) keep(s *managedInterface, kept []*queue) {
+	for _, d := range s.queues {
+		if slices.Contains(kept, d) {
+			continue
+		}
+		if d.isOwned() {
+			d.Withdraw()
+		}
+		p.loop.Remove(d)
+		p.alarm.unwatch(d.Doorbell())
+		_ = p.reader.Cache.Close(d.program, d.Datapath)
+	}
+	s.queues = kept
+}
+
+func (p *Pricer) release(ifindex int) {
+	p.keep(p.interfaces[ifindex], nil)
+	delete(p.interfaces, ifindex)
+}
+
+func (s *managedInterface) datapath(direction settings.Direction) *loader.Datapath {
+	for _, d := range s.queues {
+		if d.name == direction {
+			return d.Datapath
+		}
+	}
+	return nil
+}
+
+// repair calls the Repairer if seen, a recent look at the interface, shows something that cannot wait.
+func (p *Pricer) repair(s *managedInterface, seen *attachment.Attachment) error {
+	if s.link.Index == 0 {
+		s.link = seen.Link
+	}
+	egress := s.datapath(settings.Egress)
+	hidden := egress != nil && attachment.IsHidden(egress, seen.Link, seen.Egress.Filters)
+	resized := seen.Link.MTU != s.link.MTU
+	if !hidden && !resized && !seen.IsCutOff() && len(s.queues) > 0 {
+		return nil
+	}
+	err := p.repairer.Repair(seen.Link, resized)
+	if err == nil {
+		s.link = seen.Link
+	}
+	return err
+}
