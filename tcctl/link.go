@@ -22,6 +22,7 @@ type Link struct {
 	MTU      units.Bytes
 	TxQueues int
 	Up       bool
+	NoHeader bool // its qdiscs see bare IP packets, as on PPP, WireGuard and other tunnels
 }
 
 const (
@@ -33,6 +34,14 @@ const (
 // Frame returns the size of a full packet with an Ethernet header.
 func (l Link) Frame() units.Bytes { return l.MTU + ethernetHeader }
 
+// Header returns the bytes that the interface counts before the IP packet.
+func (l Link) Header() units.Bytes {
+	if l.NoHeader {
+		return 0
+	}
+	return ethernetHeader
+}
+
 func ifinfomsg(index int, flags uint32) []byte {
 	header := native.AppendUint32(make([]byte, 4, unix.SizeofIfInfomsg), uint32(index))
 	return native.AppendUint32(native.AppendUint32(header, flags), flags)
@@ -43,7 +52,9 @@ func parseLink(data []byte) (Link, bool) {
 		return Link{}, false
 	}
 	attributes := data[unix.SizeofIfInfomsg:]
+	hardware := native.Uint16(data[2:])
 	return Link{
+		NoHeader: hardware != unix.ARPHRD_ETHER && hardware != unix.ARPHRD_LOOPBACK,
 		Index:    int(native.Uint32(data[4:])),
 		Up:       native.Uint32(data[8:])&unix.IFF_UP != 0,
 		Name:     textAttribute(attributes, unix.IFLA_IFNAME),

@@ -9,6 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/remctl/remctl/internal/product/ifname"
+	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/tcctl"
 )
 
@@ -39,6 +40,8 @@ func candidates(command *cli.Command, before []string, last string) (words []str
 			return candidates(next, before[1:], last)
 		}
 	case len(before) > 0 && strings.HasPrefix(before[len(before)-1], "-") && takesValue(command, before[len(before)-1]):
+		setting, _ := settings.Named(strings.TrimLeft(before[len(before)-1], "-"))
+		words = slices.Clone(setting.Choices)
 	case strings.HasPrefix(last, "-"):
 		for _, flag := range command.VisibleFlags() {
 			words = append(words, "--"+flag.Names()[0])

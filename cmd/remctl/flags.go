@@ -1,6 +1,8 @@
 package main
 
 import (
+	"strings"
+
 	"github.com/urfave/cli/v2"
 
 	"github.com/remctl/remctl/internal/product/settings"
@@ -14,10 +16,20 @@ func settingFlags() []cli.Flag {
 		if setting.OfLaw() {
 			category = "Tuning of some laws, derived unless given:" // sorts last
 		}
-		if setting.Bool {
-			flags = append(flags, settingSwitch{&cli.GenericFlag{Name: setting.Name, Usage: setting.Usage, Category: category, DefaultText: setting.Default, Value: new(switchText)}})
-		} else {
-			flags = append(flags, &cli.StringFlag{Name: setting.Name, Usage: setting.Usage, Category: category, DefaultText: setting.Default})
+		generic := &cli.GenericFlag{
+			Name: setting.Name, Usage: setting.Usage, Category: category, DefaultText: setting.Default,
+		}
+		switch {
+		case setting.Bool:
+			generic.Value = new(switchText)
+			flags = append(flags, settingSwitch{generic})
+		case setting.List:
+			generic.Value, generic.Usage = new(listText), setting.Usage+"; may be repeated"
+			flags = append(flags, generic)
+		default:
+			flags = append(flags, &cli.StringFlag{
+				Name: setting.Name, Usage: setting.Usage, Category: category, DefaultText: setting.Default,
+			})
 		}
 	}
 	return flags
@@ -35,6 +47,15 @@ func (s *switchText) IsBoolFlag() bool { return true }
 func (s *switchText) String() string   { return string(*s) }
 func (s *switchText) Set(text string) error {
 	*s = switchText(text)
+	return nil
+}
+
+// listText gathers the values of a repeated flag, with commas between them.
+type listText []string
+
+func (l *listText) String() string { return strings.Join(*l, ",") }
+func (l *listText) Set(text string) error {
+	*l = append(*l, text)
 	return nil
 }
 

@@ -58,6 +58,9 @@ func TestReferenceHasEverySetting(t *testing.T) {
 				t.Errorf("it allows %s %s, but the check says %v", setting.Name, bound[0], err)
 			}
 		}
+		if len(bounds) == 0 {
+			continue
+		}
 		if most := bounds[len(bounds)-1][2]; (settings.Values{setting.Name: "1" + most}).CheckEach() == nil {
 			t.Errorf("%s may be more than %s", setting.Name, most)
 		}

@@ -15,8 +15,8 @@ func setCommand() *cli.Command {
 		Name:      "set",
 		Usage:     "change some settings of a managed interface, live",
 		ArgsUsage: "IFACE",
-		Description: `Settings that are not given stay as they are. The value none removes a rate, and
-auto returns any other setting to its default.
+		Description: `Settings that are not given stay as they are. The value none removes a rate, the
+reflectors or the line, and auto returns any other setting to its default.
 
 Examples:
   remctl set wan --rate 17mbit

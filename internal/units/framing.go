@@ -12,14 +12,14 @@ const (
 
 // Framing is what a bottleneck adds to each frame that the interface sees.
 type Framing struct {
-	Overhead  Bytes
+	Overhead  Bytes // negative if the bottleneck leaves out part of the interface's header
 	MPU       Bytes // smallest size charged, overhead included
 	LinkLayer LinkLayer
 }
 
 // Charge returns the bytes that a frame of this size costs at the PayloadRate.
 func (f Framing) Charge(frame Bytes) Bytes {
-	size := max(frame+f.Overhead, f.MPU)
+	size := max(frame+f.Overhead, f.MPU, 1)
 	if f.LinkLayer == ATM {
 		return (size + 47) / 48 * 53
 	}

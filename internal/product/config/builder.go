@@ -128,8 +128,8 @@ func (b *builder) setInterface(key, text string) (err error) {
 
 func (b *builder) setIngress(key, text string) error {
 	switch {
-	case key == settings.Rate:
-		return errors.New("rate: give the rate of incoming traffic as ingress-rate, above [interface.ingress]")
+	case slices.Contains(interfaceKeys(), "ingress-"+key):
+		return fmt.Errorf("%s: for incoming traffic, give it as ingress-%[1]s, above [interface.ingress]", key)
 	case slices.Contains(ingressKeys(), key):
 		b.current.Values[settings.IngressPrefix+key] = text
 		return settings.Values{settings.IngressPrefix + key: text}.CheckEach()

@@ -14,7 +14,7 @@ const longestShown = 40
 func ingressKeys() []string {
 	var keys []string
 	for _, setting := range settings.All() {
-		if setting.Name != settings.Rate && setting.Name != settings.IngressRate {
+		if setting.Overridable() {
 			keys = append(keys, setting.Name)
 		}
 	}
@@ -22,7 +22,11 @@ func ingressKeys() []string {
 }
 
 func interfaceKeys() []string {
-	return append([]string{nameKey, settings.Rate, settings.IngressRate, replaceKey}, ingressKeys()...)
+	keys := []string{nameKey, replaceKey}
+	for _, setting := range settings.All() {
+		keys = append(keys, setting.Name)
+	}
+	return keys
 }
 
 func unknownKey(key string, known []string) error {

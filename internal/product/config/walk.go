@@ -2,6 +2,7 @@ package config
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -10,6 +11,8 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
+
+	"github.com/remctl/remctl/internal/product/settings"
 )
 
 // offset is a place in the file, in bytes.
@@ -90,6 +93,9 @@ func (b *builder) keyValue(table []string, node *unstable.Node) error {
 	case unstable.InlineTable:
 		return b.inlineTable(path, value, false, at)
 	case unstable.Array:
+		if setting, _ := settings.Named(path[len(path)-1]); setting.List {
+			return b.list(path, value, at)
+		}
 		for items := value.Children(); items.Next(); {
 			if items.Node().Kind != unstable.InlineTable {
 				return fault{at, fmt.Errorf("%s: a list is not allowed here; give one value", shown(path[len(path)-1]))}
@@ -107,6 +113,18 @@ func (b *builder) keyValue(table []string, node *unstable.Node) error {
 	default:
 		return b.set(path, string(value.Data), at)
 	}
+}
+
+// list takes the items of a repeatable setting. An empty list is the same as "none".
+func (b *builder) list(path []string, node *unstable.Node, at offset) error {
+	var texts []string
+	for items := node.Children(); items.Next(); {
+		if items.Node().Kind != unstable.String || len(items.Node().Data) == 0 {
+			return fault{at, fmt.Errorf("%s: each item must be a text in quotes, and not empty", path[len(path)-1])}
+		}
+		texts = append(texts, string(items.Node().Data))
+	}
+	return b.set(path, cmp.Or(strings.Join(texts, ","), "none"), at)
 }
 
 func (b *builder) inlineTable(path []string, node *unstable.Node, inArray bool, at offset) error {

@@ -30,7 +30,7 @@ func (i Interface) TOML() string {
 	return own.String() + ingress.String()
 }
 
-var needsNoQuotes = regexp.MustCompile(`^(true|false|0|[1-9]\d{0,8})$`)
+var needsNoQuotes = regexp.MustCompile(`^(true|false|0|-?[1-9]\d{0,8})$`)
 
 func literal(text string) string {
 	if needsNoQuotes.MatchString(text) {

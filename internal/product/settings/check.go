@@ -7,8 +7,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/remctl/remctl/pricer"
 )
 
 // In bytes. The kernel has room for a little more than longestEncoding.
@@ -39,16 +37,15 @@ func (e *Error) Unwrap() error { return e.Err }
 // CheckEach returns an *Error for a value that is wrong whatever the others are.
 func (v Values) CheckEach() error {
 	for _, key := range slices.Sorted(maps.Keys(v)) {
-		name, forIngress := strings.CutPrefix(key, IngressPrefix)
-		setting, known := Named(name)
+		setting, _, known := splitKey(key)
 		var err error
-		switch {
-		case !known || (forIngress && (name == Rate || name == IngressRate)):
+		switch longest := max(setting.longest, longestValue); {
+		case !known:
 			err = errors.New("no such setting")
-		case len(v[key]) > longestValue:
-			err = fmt.Errorf("the value is longer than %d bytes", longestValue)
-		case !isReset(name, v[key]):
-			err = setting.apply(&Settings{Config: pricer.Config{Params: map[string]pricer.Value{}}}, strings.TrimSpace(v[key]))
+		case len(v[key]) > longest:
+			err = fmt.Errorf("the value is longer than %d bytes", longest)
+		case !isReset(setting.Name, v[key]):
+			err = setting.apply(new(blankSettings()), strings.TrimSpace(v[key]))
 		}
 		if err != nil {
 			return &Error{Key: key, Err: err}
@@ -65,19 +62,27 @@ func (v Values) Check() error {
 	if len(v.Encode()) > longestEncoding {
 		return &Error{Err: fmt.Errorf("the settings take more than %d bytes; shorten them", longestEncoding)}
 	}
-	if _, err := v.Resolve(Egress); err != nil {
+	if err := v.checkRates(); err != nil {
 		return err
 	}
-	if v.Shapes(Ingress) {
-		_, err := v.Resolve(Ingress)
-		return err
+	_, err := v.Resolve(Egress)
+	if err == nil && v.Shapes(Ingress) {
+		_, err = v.Resolve(Ingress)
 	}
+	return err
+}
+
+// checkRates refuses a setting that would have no effect for want of a rate. A default may be spelled out.
+func (v Values) checkRates() error {
 	for _, key := range slices.Sorted(maps.Keys(v)) {
-		if strings.HasPrefix(key, IngressPrefix) {
+		setting, _, _ := splitKey(key)
+		text := strings.TrimSpace(v[key])
+		switch missing := v.missingRate(key); {
+		case missing == "" || (key == setting.Name && (isReset(key, text) || setting.means(text, setting.Default))):
+		case missing == IngressRate:
 			return &Error{Key: key, Err: errors.New("incoming traffic is managed only with ingress-rate; give that too")}
-		}
-		if setting, _ := Named(key); setting.shaping && !v.Shapes(Egress) && !isReset(key, v[key]) && !strings.EqualFold(strings.TrimSpace(v[key]), setting.Default) {
-			return &Error{Key: key, Err: errors.New("this applies only to remctl's own shaper; give rate or ingress-rate too")}
+		default:
+			return &Error{Key: key, Err: fmt.Errorf("this applies only to remctl's own shaper; give %s too", missing)}
 		}
 	}
 	return nil

@@ -1,6 +1,7 @@
 package settings
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -13,6 +14,7 @@ import (
 const (
 	mostPackets   = units.Packets(1e6)
 	mostFrameSize = 512 // bytes of overhead or MPU
+	leastOverhead = -64
 
 	rateRange = "from 100kbit to 400gbit"
 )
@@ -62,12 +64,28 @@ func parseLength(text string) (units.Amount, error) {
 	return amount, err
 }
 
-func parseFrameBytes(text string) (units.Bytes, error) {
-	size, err := strconv.Atoi(text)
-	if err != nil || size < 0 || size > mostFrameSize {
-		return 0, outOfRange(text, fmt.Sprintf("a whole number of bytes from 0 to %d", mostFrameSize))
+func frameBytesFrom(least int) func(string) (units.Bytes, error) {
+	return func(text string) (units.Bytes, error) {
+		size, err := strconv.Atoi(text)
+		if err != nil || size < least || size > mostFrameSize {
+			return 0, outOfRange(text, fmt.Sprintf("a whole number of bytes from %d to %d", least, mostFrameSize))
+		}
+		return units.Bytes(size), nil
 	}
-	return units.Bytes(size), nil
+}
+
+func parseLine(text string) (result units.Line, err error) {
+	words := splitList(text)
+	if len(words) == 0 {
+		return result, errors.New("it is empty; give a word such as docsis, or none")
+	}
+	for _, word := range words {
+		if word, err = oneOf(line, word, units.LineWords()); err != nil {
+			return result, err
+		}
+		result, _ = result.With(word)
+	}
+	return result, nil
 }
 
 func parseBool(text string) (bool, error) {
@@ -92,17 +110,14 @@ func numberIn(above, most float64) func(string) (float64, error) {
 
 func decimal(number float64) string { return strconv.FormatFloat(number, 'f', -1, 64) }
 
-func oneOf[T ~string](choices ...T) func(string) (T, error) {
-	return func(text string) (T, error) {
-		var names []string
-		for _, choice := range choices {
-			if strings.EqualFold(text, string(choice)) {
-				return choice, nil
-			}
-			names = append(names, string(choice))
+// oneOf returns the choice that text spells, as the value of the named setting.
+func oneOf(_, text string, choices []string) (string, error) {
+	for _, word := range choices {
+		if strings.EqualFold(text, word) {
+			return word, nil
 		}
-		return "", fmt.Errorf("%q is not one of %s; did you mean %s?", text, strings.Join(names, ", "), Nearest(text, names))
 	}
+	return "", fmt.Errorf("%q is not one of %s; did you mean %s?", text, strings.Join(choices, ", "), Nearest(text, choices))
 }
 
 func parseParam(param pricer.Param, text string) (value pricer.Value, err error) {

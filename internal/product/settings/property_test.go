@@ -16,7 +16,8 @@ import (
 // Runs repeat unless -rapid.seed says otherwise.
 func init() { _ = flag.Set("rapid.seed", "1") }
 
-var someTexts = strings.Split("auto,none,0,1,0.1,1.5,26,500us,5 ms,0.4s,10s,1p,20p,1e6p,30kb,1gb,100kbit,20 Mbit/s,400gbit,true,Off,rem,rem-rate,pi,red,mars,random,atm,htb", ",")
+var someTexts = strings.Split("auto,none,0,1,0.1,1.5,26,500us,5 ms,0.4s,10s,1p,20p,1e6p,30kb,1gb,100kbit,20 Mbit/s,400gbit,true,Off,rem,rem-rate,pi,red,mars,random,atm,htb,"+
+	"-4,docsis,pppoe-ptm,remote,diffserv4,besteffort,192.0.2.1", ",")
 
 // plausible draws values that are each valid, though perhaps not together.
 func plausible(prefixes ...string) *rapid.Generator[Values] {

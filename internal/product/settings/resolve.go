@@ -1,42 +1,97 @@
 package settings
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/remctl/remctl/internal/units"
 	"github.com/remctl/remctl/pricer"
 )
 
-// Resolve returns one direction's settings, or an *Error.
+func blankSettings() Settings {
+	return Settings{Config: pricer.Config{Params: map[string]pricer.Value{}}}
+}
+
+// Resolve returns one direction's settings, or an *Error. The framing is that for an Ethernet device: see OnDevice.
 func (v Values) Resolve(direction Direction) (Settings, error) {
-	resolved := Settings{Config: pricer.Config{Params: map[string]pricer.Value{}}}
+	resolved := blankSettings()
 	for _, setting := range All() {
-		key, text, given := v.lookup(setting.Name, direction)
-		if !given {
-			text = setting.Default
-		}
-		isRate := setting.Name == Rate || setting.Name == IngressRate
-		if (!given && text == "") || (isRate && setting.Name != rateName(direction)) {
+		if setting.only != "" && setting.only != direction {
 			continue
 		}
-		if err := setting.apply(&resolved, text); err != nil {
+		if key, err := v.apply(setting, direction, &resolved); err != nil {
 			return Settings{}, &Error{Key: key, Err: err}
 		}
-		// Ingress inherits neither the constants of another law nor the capacity of a shaped egress.
-		used, inherited := setting.usedBy(resolved.Law), key == setting.Name && direction == Ingress
-		if inherited && (!used || (setting.ofLink && v.Shapes(Egress))) {
-			delete(resolved.Params, setting.Name)
-		} else if !used {
-			return Settings{}, &Error{Key: key, Err: fmt.Errorf("law %s does not use this setting; remove it or choose another law", resolved.Law)}
-		}
 	}
+	resolved.L4S = resolved.L4S && resolved.ECN // L4S has no signal but the mark
 	if err := resolved.Check(); err != nil {
 		return Settings{}, &Error{Err: err}
 	}
-	if err := v.checkRoom(resolved, direction); err != nil {
+	err := cmp.Or(v.applyLine(&resolved, direction), v.checkRoom(resolved, direction), checkMinRate(resolved, direction))
+	if err != nil {
 		return Settings{}, err
 	}
 	return resolved, nil
+}
+
+// apply fills in one setting. The table lists fair and law ahead of the settings that depend on them.
+func (v Values) apply(setting Setting, direction Direction, to *Settings) (key string, err error) {
+	key, text, given := v.lookup(setting.Name, direction)
+	inherited := direction == Ingress && key == setting.Name && setting.only == ""
+	switch {
+	case v.contradictsFair(setting, direction) && !inherited:
+		return key, fmt.Errorf("fair=false is flow-blind, and turns this off; remove %s or fair=false", setting.Name)
+	case setting.flowBlind != "" && !to.Fair:
+		return key, setting.apply(to, setting.flowBlind)
+	case !given && setting.Default == "":
+		return key, nil
+	case !given:
+		return key, setting.apply(to, setting.Default)
+	// Ingress inherits neither the constants of another law nor the capacity of a shaped egress.
+	case inherited && (!setting.usedBy(to.Law) || (setting.ofLink && v.Shapes(Egress))):
+		return key, nil
+	case !setting.usedBy(to.Law):
+		return key, fmt.Errorf("law %s does not use this setting; remove it or choose another law", to.Law)
+	}
+	return key, setting.apply(to, text)
+}
+
+// applyLine turns a line into the framing. Of the other framing settings, only mpu may stand beside it.
+func (v Values) applyLine(s *Settings, direction Direction) error {
+	lineKey, _, given := v.lookup(line, direction)
+	if !given {
+		s.line = units.Line{Framing: s.Framing}
+		return nil
+	}
+	for _, name := range []string{overhead, linkLayer, mpu} {
+		switch key, _, given := v.lookup(name, direction); {
+		case !given || (lineKey != line && key == name): // a line of ingress's own inherits no framing
+		case name == mpu:
+			s.line.MPU = s.Framing.MPU
+		default:
+			return &Error{Key: key, Err: fmt.Errorf("line sets this already; remove %s, or set line to none", name)}
+		}
+	}
+	*s = s.OnDevice(units.EthernetHeader)
+	return nil
+}
+
+// checkMinRate refuses a line that cannot be followed.
+func checkMinRate(s Settings, direction Direction) error {
+	key := MinRate
+	if direction == Ingress {
+		key = IngressMinRate
+	}
+	switch {
+	case s.MinRate == 0:
+	case s.MinRate > s.Rate:
+		return &Error{Key: key, Err: fmt.Errorf("%s is above the %s of %s; lower it, or raise %[2]s to the line's best",
+			s.MinRate, rateName(direction), s.Rate)}
+	case len(s.Reflectors) == 0:
+		return &Error{Key: key, Err: fmt.Errorf("following the line needs a reflector; "+
+			"give --reflector with a host beyond the line that answers ping, or set %s to none", key)}
+	}
+	return nil
 }
 
 // checkRoom refuses a queue that would overflow before it reached the target.
@@ -57,7 +112,8 @@ func (v Values) checkRoom(s Settings, direction Direction) error {
 	// RED would never act.
 	if start, room := s.Params["min-th"].Amount, s.LimitBytes(frame); room <= start.InBytes(s.Rate, frame) {
 		key, _, _ := v.lookup("min-th", direction)
-		return &Error{Key: key, Err: fmt.Errorf("%s must be below the queue's limit of %s; lower it, or raise limit", start, room)}
+		err := fmt.Errorf("%s must be below the queue's limit of %s; lower it, or raise limit", start, room)
+		return &Error{Key: key, Err: err}
 	}
 	return nil
 }

@@ -99,7 +99,7 @@ func TestCheckNamesTheSettingAndItsRange(t *testing.T) {
 		"target=11s":                         "at most 10s, 1000000p or 1gb",
 		"target=":                            "not a queue length",
 		"rate=1mbit limit=0":                 "limit: \"0\" is out of range: it must be above 0",
-		"rate=1mbit overhead=-1":             "from 0 to 512",
+		"rate=1mbit overhead=-65":            "from -64 to 512",
 		"rate=1mbit mpu=513":                 "from 0 to 512",
 		"rate=1mbit shaper=none":             "not one of auto, edt, htb",
 		"law=mars interval=11s":              "at most 10s",

@@ -39,6 +39,26 @@ const (
 	MarkingRandom Marking = "random"
 )
 
+// Hosts says whose address makes a host.
+type Hosts string
+
+// The ways of telling hosts apart.
+const (
+	HostsLocal  Hosts = "local"  // the source going out, and the destination coming in
+	HostsRemote Hosts = "remote" // the other end
+	HostsNone   Hosts = "none"
+)
+
+// DiffServ is a set of traffic classes, named as in CAKE.
+type DiffServ string
+
+// The sets of classes.
+const (
+	BestEffort DiffServ = "besteffort"
+	DiffServ3  DiffServ = "diffserv3"
+	DiffServ4  DiffServ = "diffserv4"
+)
+
 // Settings is the checked settings of one direction, with defaults filled in.
 type Settings struct {
 	pricer.Config
@@ -46,6 +66,24 @@ type Settings struct {
 	Marking Marking
 	Shaper  Shaper       // applies only with a Rate
 	Limit   units.Amount // zero to derive it
+
+	L4S      bool     // false unless Fair and ECN
+	Hosts    Hosts    // HostsNone unless Fair
+	DiffServ DiffServ // BestEffort unless Fair
+	Wash     bool
+
+	MinRate    units.Rate  // 0 for a fixed Rate
+	Reflectors []Reflector // the same in both directions
+
+	BypassNftables bool // only for ingress
+
+	line units.Line // the framing before the device is known
+}
+
+// OnDevice returns the settings for a device that counts a header of this size before the IP packet.
+func (s Settings) OnDevice(header units.Bytes) Settings {
+	s.Framing = s.line.On(header)
+	return s
 }
 
 const (
@@ -62,7 +100,8 @@ const (
 func (s Settings) LimitBytes(frame units.Bytes) units.Bytes {
 	limit := s.Limit.InBytes(s.Rate, frame)
 	if s.Limit.IsZero() {
-		limit = max(s.Rate.Bytes(limitTime), limitTargets*s.Target.InBytes(s.Rate, frame), limitFrames*min(frame, units.FullFrame))
+		target := s.Target.InBytes(s.Rate, frame)
+		limit = max(s.Rate.Bytes(limitTime), limitTargets*target, limitFrames*min(frame, units.FullFrame))
 	}
 	// A queue that cannot hold a full packet would cut the link.
 	return max(min(limit, s.Rate.Bytes(longestQueue), largestQueue), 2*frame)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"strings"
+	"unicode"
 
 	"github.com/remctl/remctl/pricer"
 )
@@ -15,8 +16,21 @@ type Values map[string]string
 // IngressPrefix marks a setting that is for incoming traffic only.
 const IngressPrefix = "ingress."
 
+// splitKey returns the setting behind a key of Values, and the direction in which to look at it.
+func splitKey(key string) (setting Setting, direction Direction, known bool) {
+	name, overrides := strings.CutPrefix(key, IngressPrefix)
+	setting, known = Named(name)
+	if overrides || setting.only == Ingress {
+		return setting, Ingress, known && (!overrides || setting.Overridable())
+	}
+	return setting, Egress, known
+}
+
+func splitList(text string) []string {
+	return strings.FieldsFunc(text, func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
+}
+
 // lookup returns the key and text that give a setting in one direction.
-// "auto", and "none" for a rate, ask for the default as if nothing were given.
 func (v Values) lookup(name string, direction Direction) (key, text string, given bool) {
 	key = name
 	if _, found := v[IngressPrefix+name]; found && direction == Ingress {
@@ -26,19 +40,26 @@ func (v Values) lookup(name string, direction Direction) (key, text string, give
 	return key, strings.TrimSpace(text), given && !isReset(name, text)
 }
 
+func (v Values) has(name string, direction Direction) bool {
+	_, _, given := v.lookup(name, direction)
+	return given
+}
+
+// isReset reports whether text asks for the default, as if nothing were given.
+// A rate takes no "auto", which would promise that remctl finds it.
 func isReset(name, text string) bool {
-	text = strings.ToLower(strings.TrimSpace(text))
-	if name == Rate || name == IngressRate {
-		return text == "none" || text == "off"
+	switch strings.ToLower(strings.TrimSpace(text)) {
+	case "none", "off":
+		setting, _ := Named(name)
+		return setting.removable
+	case "auto":
+		return name != Rate && name != IngressRate
 	}
-	return text == "auto"
+	return false
 }
 
 // Shapes reports whether a rate is given for the direction.
-func (v Values) Shapes(direction Direction) bool {
-	_, _, given := v.lookup(rateName(direction), Egress)
-	return given
-}
+func (v Values) Shapes(direction Direction) bool { return v.has(rateName(direction), Egress) }
 
 func rateName(direction Direction) string {
 	if direction == Ingress {
@@ -54,22 +75,46 @@ func (v Values) With(changes Values) Values {
 	for name := range changes {
 		delete(merged, IngressPrefix+name)
 	}
-	maps.Copy(merged, changes)
-	for key, text := range merged {
-		name, forIngress := strings.CutPrefix(key, IngressPrefix)
-		setting, _ := Named(name)
-		direction := Egress
-		if forIngress {
-			direction = Ingress
-		}
-		_, changed := changes[key]
-		pointless := !setting.usedBy(merged.law(direction)) ||
-			(!merged.Shapes(Ingress) && (forIngress || (setting.shaping && !merged.Shapes(Egress))))
-		if (isReset(name, text) && !forIngress) || (pointless && !changed) {
-			delete(merged, key)
+	if changes.has(line, Egress) { // a line replaces all of the framing
+		for _, name := range []string{overhead, mpu, linkLayer} {
+			delete(merged, name)
+			delete(merged, IngressPrefix+name)
 		}
 	}
-	return merged
+	maps.Copy(merged, changes)
+	kept := maps.Clone(merged)
+	for key, text := range merged {
+		setting, direction, _ := splitKey(key)
+		_, changed := changes[key]
+		pointless := !setting.usedBy(merged.law(direction)) || merged.missingRate(key) != "" ||
+			merged.contradictsFair(setting, direction)
+		if (key == setting.Name && isReset(key, text)) || (pointless && !changed) {
+			delete(kept, key)
+		}
+	}
+	return kept
+}
+
+// missingRate names the rate without which a key means nothing, or returns "" if it lacks none.
+func (v Values) missingRate(key string) string {
+	setting, direction, _ := splitKey(key)
+	switch {
+	case key != setting.Name || (setting.shaping && setting.only != ""):
+		if !v.Shapes(direction) {
+			return rateName(direction)
+		}
+	case setting.shaping && !v.Shapes(Egress) && !v.Shapes(Ingress):
+		return Rate + " or " + IngressRate
+	}
+	return ""
+}
+
+// contradictsFair reports whether a setting asks for something that fair=false turns off.
+func (v Values) contradictsFair(setting Setting, direction Direction) bool {
+	_, fairText, _ := v.lookup(fair, direction)
+	isFair, err := parseBool(fairText)
+	_, text, given := v.lookup(setting.Name, direction)
+	return err == nil && !isFair && given && setting.flowBlind != "" && !setting.means(text, setting.flowBlind)
 }
 
 func (v Values) law(direction Direction) string {
@@ -83,7 +128,11 @@ func (v Values) law(direction Direction) string {
 func (v Values) Flags() string {
 	var flags strings.Builder
 	for _, setting := range All() {
-		if text, given := v[setting.Name]; given {
+		text, given := v[setting.Name]
+		if setting.List || setting.Name == line {
+			text = strings.Join(splitList(text), ",")
+		}
+		if given {
 			fmt.Fprintf(&flags, " --%s=%s", setting.Name, strings.Join(strings.Fields(text), ""))
 		}
 	}

@@ -48,14 +48,14 @@ func TestImportBothForms(t *testing.T) {
 			"ecn": "false", "ingress.ecn": "true", "target": "20ms", "ingress.target": "5ms", "ingress.limit": "300p"},
 		"lan0":  {"rate": "5mbit", "target": "10ms"},
 		"wan.7": {"rate": "47500kbit", "ingress-rate": "240mbit", "overhead": "26", "mpu": "84", "ingress.ecn": "false"},
-		"guest": {"ingress-rate": "14698kbit", "link-layer": "atm"},
+		"guest": {"ingress-rate": "14698kbit", "link-layer": "atm", "overhead": "-4"},
 	}
 	if got := asLoaded(t, entries); !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %v\nwant %v", got, want)
 	}
 	for _, note := range []string{
 		`no counterpart: IQDISC_OPTS="nat dual-dsthost", SCRIPT="simplest.qos"`, `no counterpart: qdisc="fq_codel"`,
-		`OVERHEAD="18" is left out`, `overhead="-4" is left out`, `ingress-rate is not given`,
+		`OVERHEAD="18" is left out`, `ingress-rate is not given`,
 		`"off0" is left out: it is disabled`, `"wwan0" is left out: it is disabled`, `"lan0" is left out: it comes earlier`,
 	} {
 		if !strings.Contains(TOML(entries), note) {
