@@ -60,12 +60,13 @@ generate: ## Compile bpf/ into the committed objects
 check-generated: ## Check that the committed objects match their source
 	@.ci/check-generated
 
-lint: ## Run go vet, golangci-lint and shellcheck
+lint: ## Run go vet, golangci-lint, shellcheck and actionlint
 	@.ci/need lint
 	go vet ./...
 	go vet -tags vm ./...
 	.ci/golangci-lint run --build-tags vm
 	shellcheck --external-sources $(SCRIPTS)
+	go run github.com/rhysd/actionlint/cmd/actionlint@v1.7.12 .github/workflows/*.yml
 
 clean: ## Remove what the build left in the tree
 	rm -rf bin dist
