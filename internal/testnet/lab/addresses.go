@@ -43,7 +43,8 @@ func (n *Namespace) addAddress(device string, address *net.IPNet) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(n.Netlink.LinkSetUp(link), n.Netlink.AddrAdd(link, &netlink.Addr{IPNet: address, Flags: unix.IFA_F_NODAD}))
+	withoutDAD := &netlink.Addr{IPNet: address, Flags: unix.IFA_F_NODAD}
+	return errors.Join(n.Netlink.LinkSetUp(link), n.Netlink.AddrAdd(link, withoutDAD))
 }
 
 func (n *Namespace) addRoute(device string, to *net.IPNet, via netip.Addr) error {
@@ -57,9 +58,26 @@ func (n *Namespace) addRoute(device string, to *net.IPNet, via netip.Addr) error
 
 // Route is where traffic from the sender goes.
 type Route struct {
-	Path int // index into RTTs
+	Path int // the sending host: an index into RTTs
 	To   int // node; 0 for the receiver
 	IPv6 bool
+	// Download turns the data round: the sender's host asks, and the far node sends.
+	Download bool
+	DSCP     uint8
+}
+
+// Code points that the tests and the benchmark use.
+const (
+	CS1 = 8  // background
+	EF  = 46 // voice
+)
+
+// class returns the socket option that sets the byte with the DSCP and ECN fields.
+func (r Route) class() (level, option int) {
+	if r.IPv6 {
+		return unix.IPPROTO_IPV6, unix.IPV6_TCLASS
+	}
+	return unix.IPPROTO_IP, unix.IP_TOS
 }
 
 // endpoints returns a route's last node, its source, and its destination with a fresh port.
@@ -68,5 +86,6 @@ func (n *Network) endpoints(route Route) (*Namespace, netip.Addr, netip.AddrPort
 		route.To = len(n.Nodes) - 1
 	}
 	n.nextPort++
-	return n.Nodes[route.To], Source(route.Path, route.IPv6), netip.AddrPortFrom(Address(route.To, route.IPv6), n.nextPort)
+	destination := netip.AddrPortFrom(Address(route.To, route.IPv6), n.nextPort)
+	return n.Nodes[route.To], Source(route.Path, route.IPv6), destination
 }

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/remctl/remctl/internal/units"
 )
 
 // Flows is a group of TCP connections that send as fast as they can.
@@ -32,7 +34,8 @@ func (n *Network) connectFlows(tcp TCP, count int, connected func(f *Flows, inde
 	if err != nil {
 		return nil, err
 	}
-	f, errs := &Flows{endpoint: e, rtt: n.RTTs[tcp.Path], conns: make([]*net.TCPConn, count)}, make([]error, count)
+	f := &Flows{endpoint: e, rtt: n.RTTs[tcp.Path] + n.Wire.delay(), conns: make([]*net.TCPConn, count)}
+	errs := make([]error, count)
 	var connecting sync.WaitGroup
 	for index := range count {
 		connecting.Go(func() {
@@ -60,23 +63,98 @@ func (f *Flows) Send(spread time.Duration) {
 
 func (f *Flows) send(index int, spread time.Duration) {
 	f.running.Go(func() {
-		err := Sleep(f.stopped, spread*time.Duration(index)/time.Duration(len(f.conns)))
-		for err == nil {
-			_, err = f.conns[index].Write(payload[:])
+		if Sleep(f.stopped, spread*time.Duration(index)/time.Duration(len(f.conns))) == nil {
+			sendZeros(f.conns[index])
 		}
 	})
 }
 
+const zerosSize = 1 << 30
+
+// zeros returns a file that is one hole. Sending from it copies nothing and takes no memory.
+// Outside the simulator it returns -1, since older kernels would fill the hole.
+var zeros = sync.OnceValue(func() int {
+	fd, err := unix.MemfdCreate("zeros", unix.MFD_CLOEXEC)
+	if err != nil || !Simulated() || unix.Ftruncate(fd, zerosSize) != nil {
+		_ = unix.Close(fd)
+		return -1
+	}
+	return fd
+})
+
+// sendZeros sends until the connection ends.
+func sendZeros(conn *net.TCPConn) {
+	if zeros() < 0 {
+		for {
+			if _, err := conn.Write(payload[:]); err != nil {
+				return
+			}
+		}
+	}
+	raw, _ := conn.SyscallConn()
+	_ = raw.Write(func(fd uintptr) bool {
+		for {
+			if _, err := unix.Sendfile(int(fd), zeros(), new(int64), zerosSize); err != nil {
+				return err != unix.EAGAIN
+			}
+		}
+	})
+}
+
+// Len returns the number of flows.
+func (f *Flows) Len() int { return len(f.conns) }
+
 // Info returns the sender's view of each flow; zeros for one that has ended.
 func (f *Flows) Info() []unix.TCPInfo {
 	infos := make([]unix.TCPInfo, len(f.conns))
-	for index, conn := range f.conns {
-		raw, _ := conn.SyscallConn()
-		_ = raw.Control(func(fd uintptr) {
-			if info, err := unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
-				infos[index] = *info
-			}
-		})
+	for index := range f.conns {
+		infos[index] = f.info(index)
 	}
 	return infos
+}
+
+func (f *Flows) info(index int) (info unix.TCPInfo) {
+	raw, _ := f.conns[index].SyscallConn()
+	_ = raw.Control(func(fd uintptr) {
+		if read, err := unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
+			info = *read
+		}
+	})
+	return info
+}
+
+// ExtraRTT returns by how much one flow's smoothed RTT exceeds the path's. It includes delayed ACKs.
+func (f *Flows) ExtraRTT(index int) time.Duration {
+	return time.Duration(f.info(index).Rtt)*time.Microsecond - f.rtt
+}
+
+// Progress is what a flow has done since it began.
+type Progress struct {
+	// Delivered counts the frames that were acknowledged for the first time, selectively or not, with
+	// their headers. Bytes in order would jump by a whole window whenever a loss is repaired.
+	Delivered    units.Bytes
+	Sent, Resent int // segments
+}
+
+// Progress returns each flow's progress; zeros for one that has ended.
+func (f *Flows) Progress() []Progress {
+	all := make([]Progress, len(f.conns))
+	for index, info := range f.Info() {
+		frame := units.Bytes(info.Snd_mss) + f.tcp.headers()
+		all[index] = Progress{units.Bytes(info.Delivered) * frame, int(info.Data_segs_out), int(info.Total_retrans)}
+	}
+	return all
+}
+
+// Since returns the progress after an earlier one.
+func (p Progress) Since(earlier Progress) Progress {
+	return Progress{p.Delivered - earlier.Delivered, p.Sent - earlier.Sent, p.Resent - earlier.Resent}
+}
+
+// headers returns what a frame carries besides TCP's payload: Ethernet, IP and TCP with timestamps.
+func (t TCP) headers() units.Bytes {
+	if t.IPv6 {
+		return 14 + 40 + 32
+	}
+	return 14 + 20 + 32
 }

@@ -4,8 +4,6 @@ import (
 	"context"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/remctl/remctl/internal/units"
 	"github.com/remctl/remctl/tcctl"
 )
@@ -23,8 +21,6 @@ type Bottleneck struct {
 const (
 	defaultInterval = 7300 * time.Microsecond
 	rttInterval     = 250 * time.Millisecond
-	// headers is what a frame carries besides TCP's payload: Ethernet, IPv4 and TCP with timestamps.
-	headers units.Bytes = 66
 )
 
 // Measurement is what happened at a bottleneck, and to flows through it, over some time.
@@ -59,7 +55,8 @@ func (b Bottleneck) watch() (read func(round time.Duration) (tcctl.Stats, error)
 	if err := b.Node.Do(func() error { sampler, err = tcctl.OpenSampler(); return err }); err != nil {
 		return nil, nil, err
 	}
-	return func(round time.Duration) (tcctl.Stats, error) { return sampler.Sample(link.Attrs().Index, round) }, sampler.Close, nil
+	read = func(round time.Duration) (tcctl.Stats, error) { return sampler.Sample(link.Attrs().Index, round) }
+	return read, sampler.Close, nil
 }
 
 // Measure watches the bottleneck and the flows for a duration, or until ctx ends.
@@ -74,7 +71,7 @@ func (b Bottleneck) Measure(ctx context.Context, duration time.Duration, groups 
 	}
 
 	var m Measurement
-	start, before := time.Now(), infos(groups)
+	start, before := time.Now(), progress(groups)
 	first, err := read(0)
 	last, nextRTT := first, time.Duration(0)
 	for err == nil && m.Elapsed < duration {
@@ -91,40 +88,37 @@ func (b Bottleneck) Measure(ctx context.Context, duration time.Duration, groups 
 			m.addRTTs(groups)
 		}
 	}
-	after := infos(groups)
+	after := progress(groups)
 	m.Sent, m.Drops = units.RateOf(last.Sent-first.Sent, m.Elapsed), int(last.Drops-first.Drops)
 	m.Elapsed = time.Since(start)
 	m.addProgress(before, after, b.Rate)
 	return m, err
 }
 
-func infos(groups []*Flows) (all []unix.TCPInfo) {
+func progress(groups []*Flows) (all []Progress) {
 	for _, flows := range groups {
-		all = append(all, flows.Info()...)
+		all = append(all, flows.Progress()...)
 	}
 	return all
 }
 
 func (m *Measurement) addRTTs(groups []*Flows) {
 	for _, flows := range groups {
-		for _, info := range flows.Info() {
-			m.ExtraRTTs = append(m.ExtraRTTs, units.Milliseconds(time.Duration(info.Rtt)*time.Microsecond-flows.rtt))
+		for index := range flows.Len() {
+			m.ExtraRTTs = append(m.ExtraRTTs, units.Milliseconds(flows.ExtraRTT(index)))
 		}
 	}
 }
 
-// addProgress counts segments that were acknowledged for the first time, selectively or not.
-// Bytes in order would jump by a whole window whenever a loss is repaired.
-func (m *Measurement) addProgress(before, after []unix.TCPInfo, rate units.Rate) {
-	var sent, repeated float64
-	for index, info := range after {
-		if info.State == 0 { // closed meanwhile
+func (m *Measurement) addProgress(before, after []Progress, rate units.Rate) {
+	var sent, resent int
+	for index, now := range after {
+		if now == (Progress{}) { // closed meanwhile
 			continue
 		}
-		frames := units.Bytes(info.Delivered-before[index].Delivered) * (units.Bytes(info.Snd_mss) + headers)
-		m.Goodputs = append(m.Goodputs, float64(units.RateOf(frames, m.Elapsed)/rate))
-		sent += float64(info.Data_segs_out - before[index].Data_segs_out)
-		repeated += float64(info.Total_retrans - before[index].Total_retrans)
+		made := now.Since(before[index])
+		m.Goodputs = append(m.Goodputs, float64(units.RateOf(made.Delivered, m.Elapsed)/rate))
+		sent, resent = sent+made.Sent, resent+made.Resent
 	}
-	m.Retransmits = repeated / max(sent, 1)
+	m.Retransmits = float64(resent) / float64(max(sent, 1))
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"runtime"
 
+	"github.com/florianl/go-tc"
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
@@ -18,7 +19,11 @@ type Namespace struct {
 	handle netns.NsHandle
 	// Netlink changes its links, addresses, routes and qdiscs.
 	Netlink *netlink.Handle
+	tc      *tc.Tc // opened on first use, for the options that Netlink has no words for
 }
+
+// Simulated reports whether this process runs in the simulator, where time is virtual.
+func Simulated() bool { return os.Getenv("REMCTL_SIMULATED") != "" }
 
 // NewNamespace returns a namespace that has only loopback.
 func NewNamespace() (*Namespace, error) {
@@ -74,6 +79,9 @@ func (n *Namespace) Sysctl(name, value string) error {
 func (n *Namespace) Close() error {
 	if n.Netlink != nil {
 		n.Netlink.Close()
+	}
+	if n.tc != nil {
+		_ = n.tc.Close()
 	}
 	if !n.handle.IsOpen() {
 		return nil

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -24,13 +23,24 @@ type Config struct {
 	Offload bool            // let TCP send packets of up to 64 KiB
 	Queues  int             // transmit queues of each device; 1 by default
 	Stalls  *Stalls         // if set, the paths stand still while the machine does
+
+	// If either is set, a Wire with these two directions lies between the last router and the receiver.
+	Up, Down Line
+	NAT      bool // the first router masquerades IPv4; it needs nft
 }
 
+// mostPaths is the number of host addresses on the sender's subnet.
+const mostPaths = 254
+
 // Network is a chain of namespaces: a sender, routers and a receiver. The sender
-// has one address per path, and the first router holds packets for it for that path's RTT.
+// has one address per path, so each path
+// is a host to the routers. The first router holds the packets for a host for that path's RTT.
 type Network struct {
 	Nodes    []*Namespace
 	RTTs     []time.Duration
+	Wire     *Wire // nil unless the Config asks for one
+	nat      bool
+	feeders  map[*Namespace]*Namespace
 	closers  []io.Closer
 	nextPort uint16
 }
@@ -46,7 +56,7 @@ func (n *Network) Receiver() *Namespace { return n.Nodes[len(n.Nodes)-1] }
 
 // New builds a network.
 func New(config Config) (*Network, error) {
-	n := &Network{RTTs: config.RTTs, nextPort: 5000}
+	n := &Network{RTTs: config.RTTs, nat: config.NAT, feeders: map[*Namespace]*Namespace{}, nextPort: 5000}
 	if len(n.RTTs) == 0 {
 		n.RTTs = []time.Duration{0}
 	}
@@ -67,6 +77,9 @@ func (n *Network) Close() error {
 }
 
 func (n *Network) build(config Config) error {
+	if len(n.RTTs) > mostPaths {
+		return fmt.Errorf("%d paths are more than the %d that have an address", len(n.RTTs), mostPaths)
+	}
 	for range max(config.Routers, 1) + 2 {
 		node, err := newNode()
 		if err != nil {
@@ -79,10 +92,13 @@ func (n *Network) build(config Config) error {
 			return err
 		}
 	}
-	for path, rtt := range n.RTTs {
-		if err := n.addPath(path, rtt, config.Stalls); err != nil {
+	for path := range n.RTTs {
+		if err := n.addPath(path, config.Stalls); err != nil {
 			return err
 		}
+	}
+	if config.NAT {
+		return n.masquerade()
 	}
 	return nil
 }
@@ -99,7 +115,8 @@ func newNode() (*Namespace, error) {
 		{"ipv4/tcp_no_metrics_save", "1"}, {"ipv4/tcp_rmem", buffers}, {"ipv4/tcp_wmem", buffers},
 	}
 	if hasIPv6() {
-		parameters = append(parameters, [2]string{"ipv6/conf/all/forwarding", "1"}, [2]string{"ipv6/conf/default/accept_dad", "0"})
+		parameters = append(parameters,
+			[2]string{"ipv6/conf/all/forwarding", "1"}, [2]string{"ipv6/conf/default/accept_dad", "0"})
 	}
 	for _, parameter := range parameters {
 		if err := node.Sysctl(parameter[0], parameter[1]); err != nil {
@@ -109,9 +126,8 @@ func newNode() (*Namespace, error) {
 	return node, nil
 }
 
-// connect joins a node to the one before it.
-func (n *Network) connect(node int, config Config) error {
-	near, far := n.Nodes[node-1], n.Nodes[node]
+// addVeth joins near's Out to far's In.
+func addVeth(near, far *Namespace, config Config) error {
 	attributes := netlink.NewLinkAttrs()
 	attributes.Name, attributes.NumTxQueues, attributes.NumRxQueues = Out, max(config.Queues, 1), max(config.Queues, 1)
 	if !config.Offload {
@@ -122,6 +138,19 @@ func (n *Network) connect(node int, config Config) error {
 	if err := near.Netlink.LinkAdd(pair); err != nil {
 		return fmt.Errorf("add a veth pair (CONFIG_VETH): %w", err)
 	}
+	return nil
+}
+
+// connect joins a node to the one before it.
+func (n *Network) connect(node int, config Config) error {
+	near, far := n.Nodes[node-1], n.Nodes[node]
+	join := addVeth
+	if far == n.Receiver() && (config.Up != Line{} || config.Down != Line{}) {
+		join = n.addWire
+	}
+	if err := join(near, far, config); err != nil {
+		return err
+	}
 	for _, ipv6 := range families() {
 		nearAddress, farAddress := address(node, 1, ipv6), Address(node, ipv6)
 		err := errors.Join(
@@ -130,28 +159,6 @@ func (n *Network) connect(node int, config Config) error {
 		)
 		for subnet := range node {
 			err = errors.Join(err, far.addRoute(In, prefix(address(subnet, 0, ipv6), 8), nearAddress))
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (n *Network) addPath(path int, rtt time.Duration, stalls *Stalls) error {
-	name := fmt.Sprintf("delay%d", path)
-	if rtt > 0 {
-		line, err := newDelayLine(n.Router(), n.Sender(), name, rtt, stalls)
-		if err != nil {
-			return err
-		}
-		n.closers = append(n.closers, line)
-	}
-	for _, ipv6 := range families() {
-		source := prefix(Source(path, ipv6), 0)
-		err := n.Sender().addAddress("lo", source)
-		if rtt > 0 {
-			err = errors.Join(err, n.Router().addRoute(name, source, netip.Addr{}))
 		}
 		if err != nil {
 			return err

@@ -1,8 +1,11 @@
 package lab
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
+	"io"
+	"math"
 	"net/netip"
 	"sync"
 	"time"
@@ -17,42 +20,39 @@ type UDP struct {
 	Route
 	Rate     units.Rate  // in frames, with their Ethernet header
 	Frame    units.Bytes // size of each; a full one by default
-	ECT      bool
-	Segments int // frames per offloaded packet; 1 by default
+	ECT      bool        // claim ECT(0)
+	L4S      bool        // claim ECT(1)
+	Segments int         // frames per offloaded packet; 1 by default
+	Burst    int         // packets sent back to back; 1 by default
 }
 
-// StreamStats is what became of a stream's datagrams.
-type StreamStats struct {
-	Sent, Received int
-	Marked         int
-	Reordered      int
-	Rate           units.Rate // received, between the first arrival and the last
-	Delays         Series     // one way, in ms
+// Call returns a video call: 30 pictures a second, each sent at once in packets of equal size.
+func Call(route Route, rate units.Rate) UDP {
+	const largestFrame = 1200
+	picture := rate.Bytes(time.Second / 30)
+	packets := math.Ceil(float64(picture) / largestFrame)
+	return UDP{Route: route, Rate: rate, Frame: picture / units.Bytes(packets), Burst: int(packets)}
 }
-
-// Loss returns the fraction that did not arrive.
-func (s StreamStats) Loss() float64 { return max(1-float64(s.Received)/float64(max(s.Sent, 1)), 0) }
 
 // Stream is a running UDP flow.
 type Stream struct {
-	udp              UDP
-	out, in          int
-	sender, receiver *worker
+	udp     UDP
+	out, in int
+	running []io.Closer
+	closing sync.Once
 
 	next     time.Time
 	sequence uint64
 	datagram []byte
 
-	mutex             sync.Mutex
-	stats             StreamStats
-	first, last       time.Time // arrivals since Take
-	expected, counted uint64    // the next sequence number: now, and at the last Take
+	arrivals
 }
 
 const (
+	ect1         = 1
 	ect0         = 2
 	ce           = 3
-	socketBuffer = 64 << 20 // so that the socket neither throttles a flood nor loses it
+	socketBuffer = 256 << 20 // so that the socket neither throttles a flood nor loses it
 	// A late sender makes up for no more than this, so that a stall does not become a burst.
 	longestCatchUp = 20 * time.Millisecond
 )
@@ -64,38 +64,65 @@ func sockaddr(address netip.AddrPort) (int, unix.Sockaddr) {
 	return unix.AF_INET, &unix.SockaddrInet4{Addr: address.Addr().As4(), Port: int(address.Port())}
 }
 
-// keepTimestamps holds the kernel's receive timestamps on for the life of the process. Switching
-// them patches the kernel's code, which takes effect late and can crash an emulated machine.
-var keepTimestamps = sync.OnceFunc(func() {
-	if fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0); err == nil {
-		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1)
-	}
-})
-
 // StartStream starts a UDP flow.
-func (n *Network) StartStream(udp UDP) (_ *Stream, err error) {
+func (n *Network) StartStream(udp UDP) (*Stream, error) {
 	keepTimestamps()
-	if udp.Frame == 0 {
-		udp.Frame = units.FullFrame
+	udp.Frame, udp.Segments, udp.Burst = cmp.Or(udp.Frame, units.FullFrame), max(udp.Segments, 1), max(udp.Burst, 1)
+	s := &Stream{udp: udp, out: -1, in: -1, next: time.Now(), datagram: make([]byte, udp.payload()*udp.Segments)}
+	s.inbox, s.pathDelay = newBatch(stampSize, 128), n.pathDelay(udp.Route)
+	if err := s.open(n); err != nil {
+		return nil, errors.Join(err, s.Close())
 	}
-	udp.Segments = max(udp.Segments, 1)
-	sink, source, destination := n.endpoints(udp.Route)
-	domain, to := sockaddr(destination)
-	_, from := sockaddr(netip.AddrPortFrom(source, 0))
-	s := &Stream{udp: udp, next: time.Now(), datagram: make([]byte, udp.payload()*udp.Segments)}
-	if s.in, err = sink.socket(domain, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK); err != nil {
-		return nil, err
+	if Simulated() {
+		s.running = []io.Closer{startTask(s.runInBatches)}
+	} else {
+		s.running = []io.Closer{startWorker(s.send, func() {}, false), startWorker(s.receive, func() {}, false)}
 	}
-	if s.out, err = n.Sender().socket(domain, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK); err != nil {
-		return nil, errors.Join(err, unix.Close(s.in))
-	}
-	if err := errors.Join(s.setOptions(), unix.Bind(s.in, to), unix.Bind(s.out, from), unix.Connect(s.out, to)); err != nil {
-		return nil, errors.Join(err, unix.Close(s.in), unix.Close(s.out))
-	}
-	s.receiver = startWorker(s.receive, func() { _ = unix.Close(s.in) }, false)
-	s.sender = startWorker(s.send, func() { _ = unix.Close(s.out) }, false)
 	n.closers = append(n.closers, s)
 	return s, nil
+}
+
+// pathDelay returns how long a route's data takes on an empty network. A path's RTT lies on the way to the sender.
+func (n *Network) pathDelay(route Route) (delay time.Duration) {
+	if route.Download {
+		delay = n.RTTs[route.Path]
+	}
+	if n.Wire != nil {
+		delay += map[bool]*Direction{false: n.Wire.Up, true: n.Wire.Down}[route.Download].line.Delay
+	}
+	return delay
+}
+
+func (s *Stream) open(n *Network) (err error) {
+	origin, from := n.Sender(), netip.AddrPort{}
+	sink, source, to := n.endpoints(s.udp.Route)
+	if from = netip.AddrPortFrom(source, to.Port()); s.udp.Download {
+		origin, sink, from, to = sink, origin, to, from
+	}
+	if Simulated() {
+		if origin, err = n.feeder(origin, from.Addr()); err != nil {
+			return err
+		}
+	}
+	domain, sinkAddress := sockaddr(to)
+	_, originAddress := sockaddr(from)
+	if s.in, err = sink.socket(domain, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK); err != nil {
+		return err
+	}
+	if s.out, err = origin.socket(domain, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK); err != nil {
+		return err
+	}
+	if err := errors.Join(s.setOptions(), unix.Bind(s.in, sinkAddress), unix.Bind(s.out, originAddress)); err != nil {
+		return err
+	}
+	if n.nat && s.udp.Download && !s.udp.IPv6 {
+		// A datagram from the inside opens the way. The router keeps its port, which no other stream has.
+		if err := unix.Sendto(s.in, nil, 0, originAddress); err != nil {
+			return err
+		}
+		_, sinkAddress = sockaddr(netip.AddrPortFrom(address(2, 1, false), to.Port()))
+	}
+	return unix.Connect(s.out, sinkAddress)
 }
 
 func (u UDP) payload() int {
@@ -106,23 +133,44 @@ func (u UDP) payload() int {
 }
 
 func (s *Stream) setOptions() error {
-	level, setClass, getClass := unix.IPPROTO_IP, unix.IP_TOS, unix.IP_RECVTOS
-	if s.udp.IPv6 {
-		level, setClass, getClass = unix.IPPROTO_IPV6, unix.IPV6_TCLASS, unix.IPV6_RECVTCLASS
+	level, setClass := s.udp.class()
+	getClass := map[bool]int{false: unix.IP_RECVTOS, true: unix.IPV6_RECVTCLASS}[s.udp.IPv6]
+	class := int(s.udp.DSCP) << 2
+	if s.udp.L4S {
+		class |= ect1
+	} else if s.udp.ECT {
+		class |= ect0
 	}
 	err := errors.Join(
 		unix.SetsockoptInt(s.out, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, socketBuffer),
 		unix.SetsockoptInt(s.in, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, socketBuffer),
 		unix.SetsockoptInt(s.in, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1),
 		unix.SetsockoptInt(s.in, level, getClass, 1),
+		unix.SetsockoptInt(s.out, level, setClass, class),
 	)
-	if s.udp.ECT {
-		err = errors.Join(err, unix.SetsockoptInt(s.out, level, setClass, ect0))
-	}
 	if s.udp.Segments > 1 {
 		err = errors.Join(err, unix.SetsockoptInt(s.out, unix.IPPROTO_UDP, unix.UDP_SEGMENT, s.udp.payload()))
 	}
+	if Simulated() { // struct sock_txtime has a clock and flags
+		clock := append(binary.NativeEndian.AppendUint32(nil, unix.CLOCK_MONOTONIC), 0, 0, 0, 0)
+		err = errors.Join(err, unix.SetsockoptString(s.out, unix.SOL_SOCKET, unix.SO_TXTIME, string(clock)))
+	}
 	return err
+}
+
+// stampSize is the size of the sequence number and the time that each datagram begins with.
+const stampSize = 16
+
+// fill stamps the next packet, which leaves at the given time, and schedules the one after it.
+func (s *Stream) fill(packet []byte, departure time.Time) {
+	for segment := packet; len(segment) > 0; segment = segment[s.udp.payload():] {
+		binary.BigEndian.PutUint64(segment, s.sequence)
+		binary.BigEndian.PutUint64(segment[8:], uint64(departure.UnixNano()))
+		s.sequence++
+	}
+	if frames := s.udp.Segments * s.udp.Burst; s.sequence%uint64(frames) == 0 {
+		s.next = s.next.Add(s.udp.Rate.Time(s.udp.Frame * units.Bytes(frames)))
+	}
 }
 
 func (s *Stream) send() {
@@ -134,62 +182,20 @@ func (s *Stream) send() {
 	if now.Sub(s.next) > longestCatchUp {
 		s.next = now.Add(-longestCatchUp)
 	}
-	s.next = s.next.Add(s.udp.Rate.Time(s.udp.Frame * units.Bytes(s.udp.Segments)))
-	for segment := s.datagram; len(segment) > 0; segment = segment[s.udp.payload():] {
-		binary.BigEndian.PutUint64(segment, s.sequence)
-		binary.BigEndian.PutUint64(segment[8:], uint64(now.UnixNano()))
-		s.sequence++
-	}
+	s.fill(s.datagram, now)
 	_, _ = unix.Write(s.out, s.datagram) // a refusal is a loss like any other
 }
 
-// receive reads in batches: the kernel has timed each arrival, so there is no hurry.
-func (s *Stream) receive() {
-	wait(pollInterval / 2)
-	s.drain()
+// Close stops the stream. It may be called again. In the simulator, what the kernel already holds still leaves.
+func (s *Stream) Close() (err error) {
+	s.closing.Do(func() {
+		for _, part := range s.running {
+			err = errors.Join(err, part.Close())
+		}
+		s.mutex.Lock()
+		defer s.mutex.Unlock()
+		_ = errors.Join(unix.Close(s.in), unix.Close(s.out)) // either may never have been opened
+		s.in = -1
+	})
+	return err
 }
-
-func (s *Stream) drain() {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	var header [16]byte
-	var control [128]byte
-	for {
-		_, controlSize, _, _, err := unix.Recvmsg(s.in, header[:], control[:], 0)
-		if err != nil {
-			return
-		}
-		messages, _ := unix.ParseSocketControlMessage(control[:controlSize])
-		for _, message := range messages {
-			if message.Header.Level == unix.SOL_SOCKET {
-				s.last = time.Unix(int64(binary.NativeEndian.Uint64(message.Data)), int64(binary.NativeEndian.Uint64(message.Data[8:])))
-			} else if (message.Data[0]|message.Data[len(message.Data)-1])&ce == ce { // a byte, or an int in either byte order
-				s.stats.Marked++
-			}
-		}
-		if s.stats.Received++; s.stats.Received == 1 {
-			s.first = s.last
-		}
-		sequence, sent := binary.BigEndian.Uint64(header[:]), time.Unix(0, int64(binary.BigEndian.Uint64(header[8:])))
-		s.stats.Delays = append(s.stats.Delays, units.Milliseconds(s.last.Sub(sent)))
-		if sequence < s.expected {
-			s.stats.Reordered++
-		}
-		s.expected = max(s.expected, sequence+1)
-	}
-}
-
-// Take returns the statistics since the last call. Datagrams after the last one to arrive are left for the next.
-func (s *Stream) Take() StreamStats {
-	s.drain()
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	stats := s.stats
-	stats.Sent = int(s.expected - s.counted)
-	stats.Rate = units.RateOf(units.Bytes(max(stats.Received-1, 0))*s.udp.Frame, s.last.Sub(s.first))
-	s.stats, s.counted = StreamStats{}, s.expected
-	return stats
-}
-
-// Close stops the stream. It may be called again.
-func (s *Stream) Close() error { return errors.Join(s.sender.Close(), s.receiver.Close()) }

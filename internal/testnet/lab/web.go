@@ -15,6 +15,7 @@ type Web struct {
 	*endpoint
 	mutex sync.Mutex
 	times Series
+	bytes units.Bytes
 }
 
 // Transfer sizes have a heavy tail, as web objects do: Pareto with shape 1.2, cut off at the largest.
@@ -47,8 +48,8 @@ func (w *Web) transfer(size int) {
 		return
 	}
 	defer w.own(conn)()
-	for ; size > 0 && err == nil; size -= len(payload) {
-		_, err = conn.Write(payload[:min(size, len(payload))])
+	for left := size; left > 0 && err == nil; left -= len(payload) {
+		_, err = conn.Write(payload[:min(left, len(payload))])
 	}
 	// The receiver closes its side when it has read everything.
 	if err != nil || conn.CloseWrite() != nil {
@@ -58,7 +59,15 @@ func (w *Web) transfer(size int) {
 		w.mutex.Lock()
 		defer w.mutex.Unlock()
 		w.times = append(w.times, units.Milliseconds(time.Since(start)))
+		w.bytes += units.Bytes(size) * units.FullFrame / (units.FullFrame - w.tcp.headers())
 	}
+}
+
+// Delivered returns the size of all the transfers completed so far, with their frames' headers.
+func (w *Web) Delivered() units.Bytes {
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+	return w.bytes
 }
 
 // Take returns the times in ms of the transfers completed since the last call.

@@ -3,6 +3,7 @@ package lab
 import (
 	"context"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -64,4 +65,24 @@ func Sleep(ctx context.Context, d time.Duration) error {
 	case <-time.After(d):
 	}
 	return ctx.Err()
+}
+
+// task is a goroutine that can be stopped.
+type task struct {
+	stop    context.CancelFunc
+	running sync.WaitGroup
+}
+
+func startTask(run func(context.Context)) *task {
+	ctx, stop := context.WithCancel(context.Background())
+	t := &task{stop: stop}
+	t.running.Go(func() { run(ctx) })
+	return t
+}
+
+// Close stops the task and waits for it.
+func (t *task) Close() error {
+	t.stop()
+	t.running.Wait()
+	return nil
 }
