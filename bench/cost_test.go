@@ -13,6 +13,7 @@ import (
 
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
+	"github.com/remctl/remctl/internal/testnet/scenario"
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -44,7 +45,7 @@ func BenchmarkPricer(b *testing.B) {
 		flows, interfaces int
 	}{{"idle", 0, 0}, {"load", 8, 0}, {"load-1000-interfaces", 8, 1000}} {
 		b.Run(c.name, func(b *testing.B) {
-			network := labtest.Network(b, lab.Config{RTTs: rtt(20 * ms)})
+			network := labtest.Network(b, lab.Config{RTTs: []time.Duration{20 * time.Millisecond}})
 			var batch strings.Builder
 			for pair := range c.interfaces / 2 {
 				fmt.Fprintf(&batch, "link add a%d up type veth peer name b%[1]d\nlink set b%[1]d up\n", pair)
@@ -87,10 +88,10 @@ func BenchmarkCommand(b *testing.B) {
 
 // BenchmarkForwarding sends small packets as fast as one thread can, through a shaper that is set too high to hold them.
 func BenchmarkForwarding(b *testing.B) {
-	for _, c := range contenders[:3] {
-		b.Run(c.name, func(b *testing.B) {
+	for _, c := range scenario.Contenders()[:3] {
+		b.Run(string(c), func(b *testing.B) {
 			network := labtest.Network(b, lab.Config{})
-			remove, err := c.install(network.Router(), scenario{rate: 10 * units.Gbit})
+			remove, err := c.Install(network.Router(), scenario.Row{Rate: 10 * units.Gbit, RTTs: network.RTTs})
 			if err != nil {
 				b.Skip(err)
 			}

@@ -1,59 +1,50 @@
-// Bench measures remctl beside the kernel's queue managers, and turns the results into tables and plots.
+// Bench measures remctl beside the kernel's queue managers in the simulator, and writes up the results.
+// It runs from the root of the source tree, and starts a guest for each run. See docs/testing.md.
 //
-//	bench -place guest|host [-only REGEXP] [-runs N] >> RESULTS
-//	bench -report FOLDER RESULTS...
+//	bench [-row NAMES] [-contender NAMES] [-set NAME=VALUE]... [-trace INTERVAL]
 package main
 
 import (
 	"context"
-	"encoding/json"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
 	"os/signal"
-	"regexp"
 	"syscall"
+
+	"github.com/remctl/remctl/internal/testnet/scenario"
 )
 
 func main() {
-	where := flag.String("place", string(host), "guest, with every contender, or host, with remctl alone")
-	only := flag.String("only", "", "run only the SCENARIO/CONTENDER pairs that match")
-	runs := flag.Int("runs", 3, "repeats of each pair")
-	folder := flag.String("report", "", "write tables and plots of the given results to this folder")
-	flag.Parse()
-
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	filter, err := regexp.Compile(*only)
-	if err == nil && *folder != "" {
-		err = report(*folder, flag.Args())
-	} else if err == nil {
-		err = runAll(ctx, place(*where), filter, *runs)
-	}
+	err := run(ctx, os.Args[1:])
 	stop()
-	if err != nil {
+	if err != nil && !errors.Is(err, flag.ErrHelp) {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
 }
 
-// runAll prints a line of JSON for each run. Contenders take turns, so that they share the machine's moods.
-func runAll(ctx context.Context, where place, filter *regexp.Regexp, runs int) error {
-	for range runs {
-		for _, s := range scenarios {
-			for _, c := range s.contenders() {
-				if s.place != where || !filter.MatchString(s.name+"/"+c.name) {
-					continue
-				}
-				r, err := s.run(ctx, c)
-				if err != nil {
-					return fmt.Errorf("%s/%s: %w", s.name, c.name, err)
-				}
-				fmt.Fprintln(os.Stderr, r)
-				if err := json.NewEncoder(os.Stdout).Encode(r); err != nil {
-					return err
-				}
-			}
-		}
+func run(ctx context.Context, arguments []string) error {
+	if len(arguments) == 3 && arguments[0] == insideGuest {
+		return runInside(ctx, arguments[1], arguments[2])
 	}
-	return nil
+	o, err := parseOptions(arguments)
+	if err != nil {
+		return err
+	}
+	jobs, err := o.jobs()
+	if err != nil {
+		return err
+	}
+	if o.list {
+		for _, row := range scenario.Rows() {
+			fmt.Printf("%-15s %s: %s\n", row.Name, row.Link(), row.Load())
+		}
+		return nil
+	}
+	fmt.Println(scenario.Heading)
+	_, err = runAll(ctx, jobs, o.guests, o.fresh, func(r outcome) { fmt.Println(r) })
+	return err
 }
