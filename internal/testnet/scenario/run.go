@@ -102,6 +102,10 @@ func (t *Testbed) Run(ctx context.Context) (Result, error) {
 			return Result{}, err
 		}
 		t.row.Rate = t.row.NewRate
+		// For one RTT the ACKs still tell of the old rate.
+		if err := lab.Sleep(ctx, slices.Max(t.row.RTTs)); err != nil {
+			return Result{}, err
+		}
 	}
 	return t.Measure(ctx, measure)
 }

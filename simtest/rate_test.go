@@ -1,0 +1,42 @@
+//go:build sim
+
+package simtest
+
+import (
+	"testing"
+	"time"
+
+	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/testnet/scenario"
+	"github.com/remctl/remctl/internal/units"
+)
+
+// The wire is only 5 % faster than the shaper, so a shaper that lets too much through shows in goodput and delay.
+func TestShapersDeliverTheirRate(t *testing.T) {
+	for _, c := range []struct {
+		shaper          string
+		rate            units.Rate
+		rtt             time.Duration
+		settle, measure time.Duration
+		mostDelayMS     float64
+	}{
+		{"edt", mbit, 20 * ms, 5 * sec, 10 * sec, 90}, // one frame takes 12 ms
+		{"edt", 10 * mbit, 20 * ms, 3 * sec, 4 * sec, 12},
+		{"edt", 100 * mbit, 20 * ms, 2 * sec, 2 * sec, 8},
+		{"edt", 940 * mbit, 15 * ms, 2 * sec, sec, 7},
+		{"edt", 10 * units.Gbit, 2 * ms, 500 * ms, 300 * ms, 7},
+		{"htb", 10 * mbit, 20 * ms, 3 * sec, 4 * sec, 12},
+		{"htb", 940 * mbit, 15 * ms, 2 * sec, sec, 7},
+	} {
+		t.Run(c.shaper+" "+c.rate.String(), func(t *testing.T) {
+			flows := map[bool]int{false: 4, true: 8}[c.rate > 100*mbit]
+			r := run(t, scenario.Row{
+				Name: "rate", Rate: c.rate, RTTs: []time.Duration{c.rtt}, Offload: c.rate > 100*mbit,
+				Groups: []scenario.Group{{Flows: flows, ECN: true}}, Settings: settings.Values{"shaper": c.shaper},
+			}.For(c.settle, c.measure), scenario.Remctl)
+			within(t, "goodput in %", r.GoodputPct, 98, 101)
+			within(t, "bulk delay in ms", r.Bulk.Mean, 0.1, c.mostDelayMS)
+			within(t, "the light flow's loss in %", r.Light.LossPct, 0, 0)
+		})
+	}
+}
