@@ -13,7 +13,7 @@ import (
 
 // layers lists the groups of packages from the bottom up. A package imports only from its own group and those below.
 var layers = [][]string{
-	{"internal/units"},
+	{"internal/units", "internal/flows", "internal/shares"},
 	{"loader", "pricer", "tcctl"},
 	{"internal/product"},
 	{"internal/testnet"},
