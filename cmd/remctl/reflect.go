@@ -18,7 +18,7 @@ const mostReplies = 1_000_000 // a second
 func reflectCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "reflect",
-		Usage: "answer the probes of remctl probe",
+		Usage: "answer the probes of remctl probe and of --reflector HOST:PORT",
 		Description: fmt.Sprintf(`Answers each probe with a datagram of the same size, until Ctrl-C. It needs no root.
 
 Examples:

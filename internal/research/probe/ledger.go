@@ -1,6 +1,10 @@
 package probe
 
-import "time"
+import (
+	"time"
+
+	"github.com/remctl/remctl/internal/product/probemsg"
+)
 
 // window is how many probes may be on their way. A reply from further back counts as lost.
 const window = 1 << 16
@@ -27,27 +31,28 @@ type ledger struct {
 }
 
 // next books a probe and returns it.
-func (l *ledger) next(now time.Duration) message {
+func (l *ledger) next(now time.Duration) probemsg.Message {
 	slot := &l.probes[l.Sent%window]
 	slot.sentAt, slot.answered = now, false
 	l.Sent++
-	return message{kind: request, session: l.session, sequence: l.Sent - 1}
+	return probemsg.Message{Kind: probemsg.Request, Session: l.session, Sequence: l.Sent - 1}
 }
 
 // record books a datagram that arrived with these bits, if it answers a probe of this run.
 func (l *ledger) record(data []byte, bits ecn, now time.Duration) {
-	answer, valid := decode(data, reply)
-	if !valid || answer.session != l.session || answer.sequence >= l.Sent || l.Sent-answer.sequence > window {
+	answer := probemsg.Decode(data)
+	if answer.Kind != probemsg.Reply || answer.Session != l.session ||
+		answer.Sequence >= l.Sent || l.Sent-answer.Sequence > window {
 		return
 	}
-	slot := &l.probes[answer.sequence%window]
+	slot := &l.probes[answer.Sequence%window]
 	if slot.answered {
 		l.Duplicates++
 		return
 	}
 	slot.answered = true
 	l.Received++
-	l.Out.add(answer.seen)
+	l.Out.add(ecn(answer.Seen))
 	l.Back.add(bits)
 
 	rtt := now - slot.sentAt

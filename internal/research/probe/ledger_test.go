@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"pgregory.net/rapid"
+
+	"github.com/remctl/remctl/internal/product/probemsg"
 )
 
 // Runs repeat unless -rapid.seed says otherwise.
@@ -61,7 +63,7 @@ func TestStrayDatagramsChangeNothing(t *testing.T) {
 		for range rapid.IntRange(1, 30).Draw(t, "probes") {
 			probe := clean.next(0)
 			noisy.next(0)
-			answer := arrival{message{reply, bits.Draw(t, "out"), 7, probe.sequence}.encode(), bits.Draw(t, "back")}
+			answer := arrival{replyOf(bits.Draw(t, "out"), 7, probe.Sequence).Append(nil), bits.Draw(t, "back")}
 			for copies := range rapid.IntRange(0, 3).Draw(t, "copies") {
 				if arrivals = append(arrivals, answer); copies == 0 {
 					clean.record(answer.data, answer.bits, time.Second)
@@ -70,9 +72,9 @@ func TestStrayDatagramsChangeNothing(t *testing.T) {
 				}
 			}
 			for _, stray := range [][]byte{
-				probe.encode(), // from an echo server
-				message{reply, ce, 8, probe.sequence}.encode(), message{reply, ce, 7, 30 + probe.sequence}.encode(),
-				append(message{reply, ce, 7, probe.sequence}.encode(), 0), rapid.SliceOf(rapid.Byte()).Draw(t, "junk"),
+				probe.Append(nil), // from an echo server
+				replyOf(ce, 8, probe.Sequence).Append(nil), replyOf(ce, 7, 30+probe.Sequence).Append(nil),
+				append(replyOf(ce, 7, probe.Sequence).Append(nil), 0), rapid.SliceOf(rapid.Byte()).Draw(t, "junk"),
 			} {
 				arrivals = append(arrivals, arrival{stray, ce})
 			}
@@ -92,7 +94,7 @@ func TestAVeryLateReplyIsNotTakenForANewerOne(t *testing.T) {
 		l.next(0)
 	}
 	for sequence, want := range []uint64{0, 1} {
-		l.record(message{kind: reply, sequence: uint64(sequence)}.encode(), ect0, time.Second)
+		l.record(probemsg.Message{Kind: probemsg.Reply, Sequence: uint64(sequence)}.Append(nil), ect0, time.Second)
 		if l.Received != want {
 			t.Errorf("%d received after reply %d", l.Received, sequence)
 		}

@@ -7,6 +7,8 @@ import (
 	"net"
 	"sync"
 	"time"
+
+	"github.com/remctl/remctl/internal/product/probemsg"
 )
 
 const (
@@ -73,11 +75,11 @@ func (p *Prober) Run(ctx context.Context, count uint64, interval time.Duration) 
 }
 
 func (p *Prober) send() {
-	var probe message
+	var probe probemsg.Message
 	p.book(func(l *ledger, now time.Duration) { probe = l.next(now) })
 	// The first failure may only be the news of an earlier probe's fate.
 	for range 2 {
-		_, err := p.Write(probe.encode())
+		_, err := p.Write(probe.Append(nil))
 		if err == nil {
 			return
 		}

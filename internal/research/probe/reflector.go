@@ -6,14 +6,18 @@ import (
 	"net"
 	"net/netip"
 	"syscall"
+	"time"
 
 	"golang.org/x/time/rate"
+
+	"github.com/remctl/remctl/internal/product/probemsg"
 )
 
 // Reflector answers probes. It remembers nothing about who sent them.
 type Reflector struct {
 	socket
-	limit *rate.Limiter
+	limit   *rate.Limiter
+	started time.Time // Stamps count from here, so setting the date does not move them.
 }
 
 // Served counts what became of the datagrams that a Reflector received.
@@ -38,7 +42,8 @@ func Listen(ctx context.Context, address netip.AddrPort, perSecond int) (*Reflec
 	if err != nil {
 		return nil, cause(err)
 	}
-	return &Reflector{socket: socket{UDPConn: conn.(*net.UDPConn)}, limit: rate.NewLimiter(rate.Limit(perSecond), max(perSecond/10, 1))}, nil
+	limit := rate.NewLimiter(rate.Limit(perSecond), max(perSecond/10, 1))
+	return &Reflector{socket: socket{UDPConn: conn.(*net.UDPConn)}, limit: limit, started: time.Now()}, nil
 }
 
 // Address returns where the reflector listens.
@@ -53,8 +58,8 @@ func (r *Reflector) Serve(ctx context.Context) (served Served, err error) {
 		if d, err = r.receive(); err != nil {
 			break
 		}
-		switch probe, valid := decode(d.data, request); {
-		case !valid:
+		switch probe := probemsg.Decode(d.data); {
+		case probe.Kind != probemsg.Request:
 			served.Ignored++
 		case !r.limit.Allow():
 			served.Limited++
@@ -70,8 +75,8 @@ func (r *Reflector) Serve(ctx context.Context) (served Served, err error) {
 	return served, err
 }
 
-func (r *Reflector) answer(probe message, d datagram) error {
-	probe.kind, probe.seen = reply, d.ecn
-	_, _, err := r.WriteMsgUDPAddrPort(probe.encode(), d.source, d.from)
+func (r *Reflector) answer(probe probemsg.Message, d datagram) error {
+	reply := probe.Answer(byte(d.ecn), time.Since(r.started))
+	_, _, err := r.WriteMsgUDPAddrPort(reply.Append(nil), d.source, d.from)
 	return err
 }

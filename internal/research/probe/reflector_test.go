@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"testing"
 	"time"
+
+	"github.com/remctl/remctl/internal/product/probemsg"
 )
 
 // serve starts a reflector on loopback, and returns a prober for it and a function that stops it.
@@ -28,10 +30,49 @@ func serve(t *testing.T, perSecond int) (*Prober, func() Served) {
 	return prober, func() Served { cancel(); return <-ended }
 }
 
+func replyOf(seen ecn, session, sequence uint64) probemsg.Message {
+	return probemsg.Message{Kind: probemsg.Reply, Seen: byte(seen), Session: session, Sequence: sequence}
+}
+
+// The bytes are those that the first release sent and expected.
+func TestReflectorAnswersTheFirstReleaseInItsOwnFormat(t *testing.T) {
+	prober, _ := serve(t, 1000)
+	if _, err := prober.Write([]byte("remctl\x01\x00SESSION_SEQUENCE")); err != nil {
+		t.Fatal(err)
+	}
+	_ = prober.SetReadDeadline(time.Now().Add(10 * time.Second))
+	if d, err := prober.receive(); err != nil || string(d.data) != "remctl\x02\x02SESSION_SEQUENCE" {
+		t.Errorf("the reply is %q, %v", d.data, err)
+	}
+}
+
+func TestReflectorStampsARequestThatAsksForIt(t *testing.T) {
+	before := time.Now()
+	prober, _ := serve(t, 1000)
+	time.Sleep(2 * time.Millisecond)
+	probe := probemsg.Message{Kind: probemsg.Request, Seen: probemsg.WantsStamp, Session: 0xfedc, Sequence: 9}
+	if _, err := prober.Write(probe.Append(nil)); err != nil {
+		t.Fatal(err)
+	}
+	_ = prober.SetReadDeadline(time.Now().Add(10 * time.Second))
+	d, err := prober.receive()
+	got := probemsg.Decode(d.data)
+	if err != nil || got.Kind != probemsg.Stamped || uint16(got.Session) != 0xfedc || got.Sequence != 9 {
+		t.Fatalf("the reply is %+v, %v", got, err)
+	}
+	if age := time.Since(before); got.Stamp() < 2*time.Millisecond || got.Stamp() > age {
+		t.Errorf("the stamp is %s, want 2ms to %s", got.Stamp(), age)
+	}
+}
+
 func TestReflectorAnswersOnlyProbes(t *testing.T) {
 	prober, stop := serve(t, 1000)
-	other, probe := message{kind: request, sequence: 1}.encode(), message{kind: request, session: 5, sequence: 2}.encode()
-	strays := [][]byte{{}, other[:messageSize-1], append(other, make([]byte, 999)...), make([]byte, messageSize), message{kind: reply}.encode()}
+	other := probemsg.Message{Kind: probemsg.Request, Sequence: 1}.Append(nil)
+	probe := probemsg.Message{Kind: probemsg.Request, Session: 5, Sequence: 2}.Append(nil)
+	strays := [][]byte{
+		{}, other[:probemsg.Size-1], append(other, make([]byte, 999)...), make([]byte, probemsg.Size),
+		probemsg.Message{Kind: probemsg.Reply}.Append(nil), probemsg.Message{Kind: probemsg.Stamped}.Append(nil),
+	}
 	for _, data := range append(strays, probe) {
 		if _, err := prober.Write(data); err != nil {
 			t.Fatal(err)
@@ -39,7 +80,7 @@ func TestReflectorAnswersOnlyProbes(t *testing.T) {
 	}
 	_ = prober.SetReadDeadline(time.Now().Add(10 * time.Second))
 	d, err := prober.receive()
-	if got, _ := decode(d.data, reply); err != nil || got != (message{reply, ect0, 5, 2}) || len(d.data) > len(probe) || d.ecn != ect0 {
+	if got := probemsg.Decode(d.data); err != nil || got != replyOf(ect0, 5, 2) || len(d.data) > len(probe) || d.ecn != ect0 {
 		t.Errorf("the first reply is %+v, %v", d, err)
 	}
 	if got := stop(); got != (Served{Answered: 1, Ignored: uint64(len(strays))}) {

@@ -9,12 +9,14 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/remctl/remctl/internal/product/probemsg"
 )
 
 // socket sends ECN-capable datagrams, and sees the IP header of those that it receives.
 type socket struct {
 	*net.UDPConn
-	data    [messageSize + 1]byte // one more, so that a longer datagram does not pass for a message
+	data    [probemsg.Size + 1]byte // one more, so that a longer datagram does not pass for a message
 	control [256]byte
 }
 
