@@ -24,7 +24,7 @@ func settingFlags() []cli.Flag {
 			generic.Value = new(switchText)
 			flags = append(flags, settingSwitch{generic})
 		case setting.List:
-			generic.Value, generic.Usage = new(listText), setting.Usage+"; may be repeated"
+			generic.Value, generic.Usage = &listText{separator: setting.Separator()}, setting.Usage+"; may be repeated"
 			flags = append(flags, generic)
 		default:
 			flags = append(flags, &cli.StringFlag{
@@ -50,12 +50,15 @@ func (s *switchText) Set(text string) error {
 	return nil
 }
 
-// listText gathers the values of a repeated flag, with commas between them.
-type listText []string
+// listText gathers the values of a repeated flag.
+type listText struct {
+	items     []string
+	separator string
+}
 
-func (l *listText) String() string { return strings.Join(*l, ",") }
+func (l *listText) String() string { return strings.Join(l.items, l.separator) }
 func (l *listText) Set(text string) error {
-	*l = append(*l, text)
+	l.items = append(l.items, text)
 	return nil
 }
 

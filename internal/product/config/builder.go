@@ -25,6 +25,7 @@ type builder struct {
 	names   map[string]bool
 	current *Interface
 	places  map[string]offset // of current's keys; "" for its header
+	hosts   []hostTable       // of current
 }
 
 // open begins a table.
@@ -34,12 +35,16 @@ func (b *builder) open(path []string, inArray bool, at offset) error {
 		return b.startInterface(at)
 	case slices.Equal(path, []string{interfaceKey, ingressKey}) && !inArray && b.current != nil:
 		return nil
+	case slices.Equal(path, hostPath) && inArray && b.current != nil:
+		return b.startHost(at)
+	case slices.Equal(path, hostPath):
+		return fault{at, errors.New("write [[interface.host]], with two pairs of brackets, below its [[interface]]")}
 	case name == interfaceKey:
 		return fault{at, errors.New("write [[interface]], with two pairs of brackets")}
 	case name == interfaceKey+"."+ingressKey:
 		return fault{at, errors.New("write [interface.ingress], with one pair of brackets, below the [[interface]] that it belongs to")}
 	default:
-		return fault{at, fmt.Errorf("unknown table %s; did you mean %s?", shown(name), settings.Nearest(name, []string{"[[interface]]", "[interface.ingress]"}))}
+		return fault{at, fmt.Errorf("unknown table %s; did you mean %s?", shown(name), settings.Nearest(name, []string{"[[interface]]", "[interface.ingress]", "[[interface.host]]"}))}
 	}
 }
 
@@ -62,14 +67,20 @@ func (b *builder) finishInterface() error {
 	if table.Name == "" {
 		return fault{b.places[""], errors.New(`this [[interface]] has no name; add one, as in name = "eth0"`)}
 	}
+	if err := b.finishHosts(); err != nil {
+		return err
+	}
 	if err, bad := errors.AsType[*settings.Error](table.Values.Check()); bad {
 		at, found := b.places[err.Key]
 		if !found {
 			at = b.places[""]
 		}
+		if rule, found := errors.AsType[*settings.HostRuleError](err); found && len(b.hosts) > 0 {
+			at = b.hosts[rule.Index].at
+		}
 		return fault{at, err}
 	}
-	b.config.Interfaces, b.current = append(b.config.Interfaces, *table), nil
+	b.config.Interfaces, b.current, b.hosts = append(b.config.Interfaces, *table), nil, nil
 	return nil
 }
 
@@ -83,6 +94,8 @@ func (b *builder) set(path []string, text string, at offset) (err error) {
 		b.places[key], err = at, b.setInterface(key, text)
 	case b.current != nil && slices.Equal(table, []string{interfaceKey, ingressKey}):
 		b.places[settings.IngressPrefix+key], err = at, b.setIngress(key, text)
+	case len(b.hosts) > 0 && slices.Equal(table, hostPath):
+		err = b.setHost(key, text)
 	default:
 		return b.open(table, false, at)
 	}

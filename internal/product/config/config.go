@@ -23,7 +23,7 @@ const DefaultPath = "/etc/rem-aqm/config.toml"
 const MostInterfaces = 2000
 
 const (
-	largestFile units.Bytes = 1 << 20
+	largestFile units.Bytes = 4 << 20
 	longestName             = 15 // IFNAMSIZ − 1
 	longestGlob             = 64
 	globMarks               = `*?[\`

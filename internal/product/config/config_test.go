@@ -94,7 +94,7 @@ func TestFaultsGetLineAndRemedy(t *testing.T) {
 		{"metrics = ':65536'", `:1: metrics: `},
 		{"x = " + strings.Repeat("[", 1e6), `:1: `},
 		{crowd.String(), `:4001: more than 2000`},
-		{strings.Repeat("#\n", 1<<20), `: larger than the limit of 1 MiB`},
+		{strings.Repeat("#\n", 3<<20), `: larger than the limit of 4 MiB`},
 	} {
 		if _, err := loadText(t, c[0]); err == nil || !regexp.MustCompile(`c\.toml`+c[1]).MatchString(err.Error()) {
 			t.Errorf("%.80q: got %v, want %s", c[0], err, c[1])

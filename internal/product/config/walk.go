@@ -93,7 +93,9 @@ func (b *builder) keyValue(table []string, node *unstable.Node) error {
 	case unstable.InlineTable:
 		return b.inlineTable(path, value, false, at)
 	case unstable.Array:
-		if setting, _ := settings.Named(path[len(path)-1]); setting.List {
+		setting, _ := settings.Named(path[len(path)-1])
+		ofTables := value.Child() != nil && value.Child().Kind == unstable.InlineTable
+		if (setting.List && !ofTables) || slices.Equal(path, addressPath) {
 			return b.list(path, value, at)
 		}
 		for items := value.Children(); items.Next(); {
@@ -104,7 +106,7 @@ func (b *builder) keyValue(table []string, node *unstable.Node) error {
 				return err
 			}
 		}
-		if slices.Equal(path, []string{interfaceKey}) {
+		if slices.Equal(path, []string{interfaceKey}) || slices.Equal(path, hostPath) {
 			return nil
 		}
 		return b.set(path, "[]", at)
@@ -115,7 +117,7 @@ func (b *builder) keyValue(table []string, node *unstable.Node) error {
 	}
 }
 
-// list takes the items of a repeatable setting. An empty list is the same as "none".
+// list takes the items of a repeatable setting, or a host's addresses. An empty list is the same as "none".
 func (b *builder) list(path []string, node *unstable.Node, at offset) error {
 	var texts []string
 	for items := node.Children(); items.Next(); {
@@ -124,7 +126,16 @@ func (b *builder) list(path []string, node *unstable.Node, at offset) error {
 		}
 		texts = append(texts, string(items.Node().Data))
 	}
-	return b.set(path, cmp.Or(strings.Join(texts, ","), "none"), at)
+	if !slices.Equal(path, addressPath) {
+		setting, _ := settings.Named(path[len(path)-1])
+		return b.set(path, cmp.Or(strings.Join(texts, setting.Separator()), "none"), at)
+	}
+	for _, text := range texts {
+		if err := b.set(path, text, at); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (b *builder) inlineTable(path []string, node *unstable.Node, inArray bool, at offset) error {

@@ -17,7 +17,7 @@ func (i Interface) TOML() string {
 		own.WriteString("replace = true\n")
 	}
 	for _, setting := range settings.All() {
-		if text, given := i.Values[setting.Name]; given {
+		if text, given := i.Values[setting.Name]; given && setting.Name != settings.Host {
 			fmt.Fprintf(&own, "%s = %s\n", setting.Name, literal(text))
 		}
 		if text, given := i.Values[settings.IngressPrefix+setting.Name]; given {
@@ -27,7 +27,7 @@ func (i Interface) TOML() string {
 	if ingress.Len() > 0 {
 		own.WriteString("\n[interface.ingress]\n")
 	}
-	return own.String() + ingress.String()
+	return own.String() + ingress.String() + hostsTOML(i.Values.HostRules())
 }
 
 var needsNoQuotes = regexp.MustCompile(`^(true|false|0|-?[1-9]\d{0,8})$`)

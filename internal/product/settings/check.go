@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// In bytes. The kernel has room for a little more than longestEncoding.
+// In bytes. The rules for hosts have limits of their own.
 const (
 	longestValue    = 40
 	longestEncoding = 2000
@@ -44,7 +44,10 @@ func (v Values) CheckEach() error {
 			err = errors.New("no such setting")
 		case len(v[key]) > longest:
 			err = fmt.Errorf("the value is longer than %d bytes", longest)
-		case !isReset(setting.Name, v[key]):
+		case isReset(setting.Name, v[key]):
+		case setting.check != nil:
+			err = setting.check(strings.TrimSpace(v[key]))
+		default:
 			err = setting.apply(new(blankSettings()), strings.TrimSpace(v[key]))
 		}
 		if err != nil {
@@ -59,7 +62,7 @@ func (v Values) Check() error {
 	if err := v.CheckEach(); err != nil {
 		return err
 	}
-	if len(v.Encode()) > longestEncoding {
+	if len(v.WithoutHostRules().Encode()) > longestEncoding {
 		return &Error{Err: fmt.Errorf("the settings take more than %d bytes; shorten them", longestEncoding)}
 	}
 	if err := v.checkRates(); err != nil {
@@ -69,7 +72,13 @@ func (v Values) Check() error {
 	if err == nil && v.Shapes(Ingress) {
 		_, err = v.Resolve(Ingress)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	if err := v.checkHosts(); err != nil {
+		return &Error{Key: Host, Err: err}
+	}
+	return nil
 }
 
 // checkRates refuses a setting that would have no effect for want of a rate. A default may be spelled out.

@@ -72,6 +72,8 @@ type Settings struct {
 	DiffServ DiffServ // BestEffort unless Fair
 	Wash     bool
 
+	HostRules HostRules // the same in both directions
+
 	MinRate    units.Rate  // 0 for a fixed Rate
 	Reflectors []Reflector // the same in both directions
 

@@ -17,7 +17,7 @@ type Setting struct {
 	Default string   // empty if it is derived or off
 	Choices []string // the words that it takes, if they are few
 	Bool    bool
-	List    bool // its flag may be repeated, and its value is the items with commas between them
+	List    bool // its flag may be repeated, and its value is the items with Separator between them
 
 	only      Direction // the one direction that it is for; empty for both
 	shared    bool      // the two directions cannot differ in it
@@ -28,6 +28,7 @@ type Setting struct {
 	ofLaw     bool      // a constant that only some laws have
 	ofLink    bool      // a rate, which cannot suit both directions
 	apply     func(to *Settings, text string) error
+	check     func(text string) error // for a value that apply does not look into
 }
 
 // The names that have rules of their own.
@@ -37,6 +38,7 @@ const (
 	MinRate        = "min-rate"
 	IngressMinRate = "ingress-min-rate"
 	Law            = "law"
+	Host           = "host"
 	reflector      = "reflector"
 	fair           = "fair"
 	limit          = "limit"
@@ -137,7 +139,11 @@ func sharingSettings() []Setting {
 	}, func(s *Settings) *bool { return &s.Fair }), choice(Setting{
 		Name: "hosts", Default: string(HostsLocal), flowBlind: string(HostsNone),
 		Usage: "whose address makes a host: local on a WAN, remote on an interface that faces the users, or none",
-	}, func(s *Settings) *Hosts { return &s.Hosts }, HostsLocal, HostsRemote, HostsNone), choice(Setting{
+	}, func(s *Settings) *Hosts { return &s.Hosts }, HostsLocal, HostsRemote, HostsNone), {
+		Name: Host, List: true, shared: true, removable: true, longest: longestHostRules, check: checkHostRules,
+		Usage: "a `RULE` for a host or prefix: ADDR[/LEN][,rate=R][,ingress-rate=R][,weight=W][,name=N]",
+		apply: func(to *Settings, text string) error { to.HostRules = HostRules(text); return nil },
+	}, choice(Setting{
 		Name: "diffserv", Default: string(DiffServ3), only: Egress, flowBlind: string(BestEffort),
 		Usage: "classes for outgoing traffic: besteffort, diffserv3 or diffserv4",
 	}, diffServ, BestEffort, DiffServ3, DiffServ4), choice(Setting{
@@ -213,6 +219,14 @@ func Named(name string) (Setting, bool) {
 		return All()[index], true
 	}
 	return Setting{}, false
+}
+
+// Separator returns what stands between the items of a List.
+func (s Setting) Separator() string {
+	if s.Name == Host {
+		return "\n"
+	}
+	return ","
 }
 
 // OfLaw reports whether the setting is a constant that only some laws have.

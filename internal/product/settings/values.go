@@ -1,6 +1,7 @@
 package settings
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"strings"
@@ -48,7 +49,10 @@ func (v Values) has(name string, direction Direction) bool {
 // isReset reports whether text asks for the default, as if nothing were given.
 // A rate takes no "auto", which would promise that remctl finds it.
 func isReset(name, text string) bool {
-	switch strings.ToLower(strings.TrimSpace(text)) {
+	if text = strings.TrimSpace(text); len(text) > longestValue {
+		return false
+	}
+	switch strings.ToLower(text) {
 	case "none", "off":
 		setting, _ := Named(name)
 		return setting.removable
@@ -82,6 +86,9 @@ func (v Values) With(changes Values) Values {
 		}
 	}
 	maps.Copy(merged, changes)
+	if changes.has(Host, Egress) && v.has(Host, Egress) { // rules change one by one
+		merged[Host] = cmp.Or(string(v.HostRules().with(changes.HostRules())), "none")
+	}
 	kept := maps.Clone(merged)
 	for key, text := range merged {
 		setting, direction, _ := splitKey(key)
@@ -128,6 +135,10 @@ func (v Values) law(direction Direction) string {
 func (v Values) Flags() string {
 	var flags strings.Builder
 	for _, setting := range All() {
+		if setting.Name == Host {
+			flags.WriteString(v.HostRules().flags())
+			continue
+		}
 		text, given := v[setting.Name]
 		if setting.List || setting.Name == line {
 			text = strings.Join(splitList(text), ",")
