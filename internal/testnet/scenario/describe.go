@@ -18,6 +18,9 @@ func (r Row) Link() string {
 		rtts = append(rtts, fmt.Sprint(units.Milliseconds(rtt)))
 	}
 	words := []string{r.Rate.String(), strings.Join(rtts, " and ") + " ms"}
+	if r.Line != nil {
+		words[0] = r.Line.Name + ", mean " + words[0]
+	}
 	for _, trait := range []struct {
 		has  bool
 		word string

@@ -31,6 +31,8 @@ type Row struct {
 	Existing bool
 	NewRate  units.Rate // of the existing FIFO, from the start of the measurement
 
+	Line *Varying // if set, it is the bottleneck; see Following
+
 	Among    Among           // who is meant to get equal shares
 	Settings settings.Values // remctl's, besides the rate
 	Peers    []Contender     // who else runs this row, besides remctl and CAKE

@@ -27,7 +27,8 @@ type Testbed struct {
 	row       Row
 	contender Contender
 	remove    func() error
-	groups    []*traffic // the light flow is the last
+	steady    func() error // ends the changes of a varying line
+	groups    []*traffic   // the light flow is the last
 	trace     *tracer
 }
 
@@ -43,6 +44,9 @@ func (r Row) Run(ctx context.Context, contender Contender) (_ Result, err error)
 
 // network puts a wire 5 % faster than the shaper behind it, or a modem before it.
 func (r Row) network() lab.Config {
+	if r.Line != nil {
+		return r.Line.network(r)
+	}
 	config := lab.Config{RTTs: r.paths(), Offload: r.Offload, NAT: r.NAT}
 	if r.Download {
 		config.Down = lab.Line{Rate: r.Rate / 0.9, Buffer: 500 * ms}
@@ -65,11 +69,12 @@ func (r Row) Build(contender Contender) (*Testbed, error) {
 	if t.remove, err = contender.Install(t.Shaper, r); err != nil {
 		return nil, errors.Join(err, network.Close())
 	}
+	t.steady = r.Line.vary(network.Wire, r.Download)
 	return t, nil
 }
 
 // Close removes the contender and the network.
-func (t *Testbed) Close() error { return errors.Join(t.remove(), t.Network.Close()) }
+func (t *Testbed) Close() error { return errors.Join(t.steady(), t.remove(), t.Network.Close()) }
 
 // Run starts the traffic, lets it settle and measures it. The traffic goes on, so Measure may follow.
 func (t *Testbed) Run(ctx context.Context) (Result, error) {
