@@ -27,7 +27,7 @@ PRIVILEGED   = $(filter-out $(shell go list $(UNPRIVILEGED)),$(shell go list ./.
 # One package at a time, because traffic tests disturb each other.
 GO_TEST      = REMCTL_BINARY='$(CURDIR)/bin/remctl' go test -p 1 -count 1 -timeout 20m -run "$$RUN" $(TESTFLAGS)
 
-.PHONY: build demo test vmtest install uninstall generate check-generated lint clean help
+.PHONY: build demo test simtest vmtest install uninstall generate check-generated lint clean help
 
 build: ## Build the static binary bin/remctl
 	$(BUILD)
@@ -43,6 +43,9 @@ test: build ## Run the tests in this kernel (RUN=regexp, TESTFLAGS=-v)
 	@.ci/need test
 	@$(GO_TEST) $(UNPRIVILEGED); status=$$?; \
 		$(GO_TEST) -exec '"$(AS_ROOT)"' $(PRIVILEGED) && exit $$status
+
+simtest: build ## Run the traffic tests in the simulator, in virtual time (RUN=regexp)
+	@simtest/run
 
 vmtest: build ## Run the kernel-dependent tests in virtual machines (RUN=regexp, KERNEL=6.1, 6.12 or a path)
 	@vmtest/run
@@ -63,8 +66,8 @@ check-generated: ## Check that the committed objects match their source
 lint: ## Run go vet, golangci-lint, shellcheck and actionlint
 	@.ci/need lint
 	go vet ./...
-	go vet -tags vm ./...
-	.ci/golangci-lint run --build-tags vm
+	go vet -tags vm,sim ./...
+	.ci/golangci-lint run --build-tags vm,sim
 	shellcheck --external-sources $(SCRIPTS)
 	go run github.com/rhysd/actionlint/cmd/actionlint@v1.7.12 .github/workflows/*.yml
 

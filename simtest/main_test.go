@@ -5,6 +5,8 @@ package simtest
 import (
 	"fmt"
 	"os"
+	"os/exec"
+	"strings"
 	"testing"
 	"time"
 
@@ -26,6 +28,23 @@ func TestMain(m *testing.M) {
 		os.Exit(1)
 	}
 	os.Exit(m.Run())
+}
+
+// remctl runs the built program, and returns its standard output.
+func remctl(t *testing.T, arguments ...string) string {
+	t.Helper()
+	program := os.Getenv("REMCTL_BINARY")
+	if program == "" {
+		t.Fatal("REMCTL_BINARY is not set; run `make simtest`")
+	}
+	var complaints strings.Builder
+	command := exec.Command(program, arguments...)
+	command.Stderr = &complaints
+	output, err := command.Output()
+	if err != nil {
+		t.Fatalf("remctl %s: %v\n%s", strings.Join(arguments, " "), err, &complaints)
+	}
+	return string(output)
 }
 
 // row returns one of the benchmark's rows.
@@ -58,7 +77,9 @@ func group(t *testing.T, result scenario.Result, name string) scenario.Share {
 // within fails the test unless a figure lies in a range. NaN lies in none.
 func within(t *testing.T, what string, got, least, most float64) {
 	t.Helper()
-	if inside := least <= got && got <= most; !inside {
-		t.Errorf("%s is %.4g, want %g to %g", what, got, least, most)
+	report := t.Errorf
+	if least <= got && got <= most {
+		report = t.Logf
 	}
+	report("%s is %.4g, want %g to %g", what, got, least, most)
 }

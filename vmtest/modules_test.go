@@ -1,6 +1,6 @@
 //go:build vm
 
-package fieldtest
+package vmtest
 
 import (
 	"os"

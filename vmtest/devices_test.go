@@ -1,4 +1,4 @@
-package fieldtest
+package vmtest
 
 import (
 	"cmp"
@@ -11,7 +11,6 @@ import (
 
 	"github.com/remctl/remctl/internal/product/manager"
 	"github.com/remctl/remctl/internal/product/proc"
-	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/internal/units"
@@ -37,16 +36,16 @@ func TestPacketsOnEveryKindOfDevice(t *testing.T) {
 	for _, d := range devices {
 		t.Run(d.name, func(t *testing.T) {
 			p := newPair(t, d.build)
-			lanes := attachUnpriced(t, p[0], cmp.Or(d.managed, top))
+			datapaths := attachUnpriced(t, p[0], cmp.Or(d.managed, top))
 			for _, listening := range []bool{false, true} {
 				if listening { // as tcpdump does; it holds on to a clone of every packet
 					all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
 					socket(t, p[0], unix.AF_PACKET, unix.SOCK_RAW, int(all))
 				}
-				for from, lane := range lanes {
-					checkLane(t, p, d, from, lane, false)
+				for from, datapath := range datapaths {
+					checkDirection(t, p, d, from, datapath, false)
 					if !d.onlyIPv4 {
-						checkLane(t, p, d, from, lane, true)
+						checkDirection(t, p, d, from, datapath, true)
 					}
 				}
 			}
@@ -55,45 +54,45 @@ func TestPacketsOnEveryKindOfDevice(t *testing.T) {
 }
 
 // attachUnpriced attaches with a pricer that never runs, and returns the egress and the ingress datapath.
-func attachUnpriced(t *testing.T, node *lab.Namespace, name string) (lanes [2]*loader.Datapath) {
+func attachUnpriced(t *testing.T, node *lab.Namespace, name string) (datapaths [2]*loader.Datapath) {
 	labtest.Check(t, node.Manage(func(m *manager.Manager) error {
 		idle, err := manager.NewPricer(proc.Foreground)
 		labtest.Check(t, err)
 		defer idle.Close()
-		_, err = m.Attach(name, shaped(units.Mbit, settings.Values{settings.IngressRate: "1mbit"}), manager.Options{Pricer: idle})
+		_, err = m.Attach(name, bothWays(units.Mbit), manager.Options{Pricer: idle})
 		return err
 	}))
 	c := connect(t, node)
-	for lane, index := range []int{c.index(name), c.index(tcctl.IFBName(c.index(name)))} {
+	for from, index := range []int{c.index(name), c.index(tcctl.IFBName(c.index(name)))} {
 		filters, err := c.Filters(index, tcctl.Egress)
 		labtest.Check(t, err)
 		own, _ := filters.Own()
-		lanes[lane], err = loader.Open(ebpf.ProgramID(own.ProgramID))
+		datapaths[from], err = loader.Open(ebpf.ProgramID(own.ProgramID))
 		labtest.Check(t, err)
-		t.Cleanup(func() { _ = lanes[lane].Close() })
+		t.Cleanup(func() { _ = datapaths[from].Close() })
 	}
-	return lanes
+	return datapaths
 }
 
-func publish(t *testing.T, lane *loader.Datapath, quote loader.Quote) {
+func publish(t *testing.T, datapath *loader.Datapath, quote loader.Quote) {
 	var clock unix.Timespec
 	labtest.Check(t, unix.ClockGettime(unix.CLOCK_MONOTONIC, &clock))
 	now := time.Duration(clock.Nano())
 	quote.Expiry = now + 4*time.Second
-	lane.Publish(quote, now)
+	datapath.Publish(quote, now)
 }
 
-func flowsSeen(lane *loader.Datapath) map[uint32]units.Bytes {
+func flowsSeen(datapath *loader.Datapath) map[uint32]units.Bytes {
 	seen := map[uint32]units.Bytes{}
-	for slot := range lane.FlowSlots() {
-		flow := lane.Flow(slot)
+	for slot := range datapath.FlowSlots() {
+		flow := datapath.Flow(slot)
 		seen[flow.Hash] += flow.Bytes
 	}
 	return seen
 }
 
-// checkLane sends from one end: 0 through the egress datapath, and 1 through the ingress one.
-func checkLane(t *testing.T, p pair, d device, from int, lane *loader.Datapath, ipv6 bool) {
+// checkDirection sends from one end: 0 through the egress datapath, and 1 through the ingress one.
+func checkDirection(t *testing.T, p pair, d device, from int, datapath *loader.Datapath, ipv6 bool) {
 	const size = 1000
 	what := []string{"egress", "ingress"}[from] + map[bool]string{false: ", IPv4", true: ", IPv6"}[ipv6]
 	in, out := p.flow(t, from, ipv6)
@@ -103,9 +102,9 @@ func checkLane(t *testing.T, p pair, d device, from int, lane *loader.Datapath, 
 		t.Errorf("%s: codepoint %d without a price", what, got.ecn)
 	}
 
-	before, start := flowsSeen(lane), time.Now()
-	publish(t, lane, loader.Quote{Probability: 1})
-	defer lane.Withdraw()
+	before, start := flowsSeen(datapath), time.Now()
+	publish(t, datapath, loader.Quote{Probability: 1})
+	defer datapath.Withdraw()
 	send(t, out, notECT, size-1)
 	send(t, out, ect0, size)
 	send(t, out, ect0, size) // it has to queue
@@ -120,7 +119,7 @@ func checkLane(t *testing.T, p pair, d device, from int, lane *loader.Datapath, 
 		}
 	}
 	var flows int
-	for hash, bytes := range flowsSeen(lane) {
+	for hash, bytes := range flowsSeen(datapath) {
 		if bytes-before[hash] >= size {
 			flows++
 		}

@@ -1,10 +1,11 @@
-package lawtest
+//go:build sim
+
+package simtest
 
 import (
 	"context"
 	"math"
 	"net/netip"
-	"sync"
 	"testing"
 	"time"
 
@@ -20,7 +21,7 @@ const phi = 1.001
 func twoLinks(t *testing.T, marking settings.Marking) (*lab.Network, netip.AddrPort) {
 	network := labtest.Network(t, lab.Config{Routers: 2, RTTs: []time.Duration{20 * time.Millisecond}})
 	for index, rate := range []string{"20mbit", "10mbit"} {
-		labtest.REM(t, network.Nodes[index+1], lab.Out, settings.Values{"rate": rate, "marking": string(marking), "fair": "true"})
+		labtest.REM(t, network.Nodes[index+1], lab.Out, settings.Values{"rate": rate, "marking": string(marking)})
 	}
 	labtest.Flows(t, network, lab.TCP{ECN: true}, 5)
 	labtest.Flows(t, network, lab.TCP{ECN: true, Route: lab.Route{To: 2}}, 3)
@@ -35,10 +36,11 @@ func twoLinks(t *testing.T, marking settings.Marking) (*lab.Network, netip.AddrP
 }
 
 // probeAndWatch makes one run, and samples both links' prices meanwhile.
-func probeAndWatch(t *testing.T, network *lab.Network, reflector netip.AddrPort) (tally probe.Tally, first, second lab.Series) {
+func probeAndWatch(t *testing.T, network *lab.Network, to netip.AddrPort) (_ probe.Tally, first, second lab.Series) {
+	var tally probe.Tally
 	var prober *probe.Prober
 	labtest.Check(t, network.Sender().Do(func() (err error) {
-		prober, err = probe.Dial(t.Context(), "udp", reflector.String())
+		prober, err = probe.Dial(t.Context(), "udp", to.String())
 		return err
 	}))
 	running, done := context.WithCancel(t.Context())
@@ -46,7 +48,7 @@ func probeAndWatch(t *testing.T, network *lab.Network, reflector netip.AddrPort)
 		defer done()
 		tally = prober.Run(t.Context(), 1500, time.Millisecond)
 	}()
-	for lab.Sleep(running, 19*time.Millisecond) == nil {
+	for lab.Sleep(running, 97*ms) == nil {
 		first = append(first, labtest.Status(t, network.Nodes[1], lab.Out)[0].Price)
 		second = append(second, labtest.Status(t, network.Nodes[2], lab.Out)[0].Price)
 	}
@@ -54,11 +56,9 @@ func probeAndWatch(t *testing.T, network *lab.Network, reflector netip.AddrPort)
 }
 
 func TestProbeReadsTheSumOfTwoPrices(t *testing.T) {
-	var modes sync.WaitGroup
 	for _, marking := range []settings.Marking{settings.MarkingSpaced, settings.MarkingRandom} {
-		modes.Go(func() { t.Run(string(marking), func(t *testing.T) { checkCoverage(t, marking) }) })
+		t.Run(string(marking), func(t *testing.T) { checkCoverage(t, marking) })
 	}
-	modes.Wait()
 }
 
 func checkCoverage(t *testing.T, marking settings.Marking) {
@@ -85,7 +85,8 @@ func checkCoverage(t *testing.T, marking settings.Marking) {
 		unmarked = append(unmarked, math.Pow(phi, -firsts[index]-seconds[index]))
 	}
 	estimate, sum := *all.Estimate(phi).Price, firsts.Mean()+seconds.Mean()
-	t.Logf("covered in %d of %d runs; all probes give %.2f; mean prices %.2f + %.2f = %.2f; price of the mean probability %.2f",
+	t.Logf("covered in %d of %d runs; all probes give %.2f; mean prices %.2f + %.2f = %.2f; "+
+		"price of the mean probability %.2f",
 		covered, runs, estimate, firsts.Mean(), seconds.Mean(), sum, -math.Log(unmarked.Mean())/math.Log(phi))
 	// A true 95 % interval misses 6 of 10 three times in a million, and 30 % is five standard errors.
 	if covered < runs/2 || math.Abs(estimate/sum-1) > 0.3 {

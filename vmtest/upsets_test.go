@@ -3,8 +3,10 @@
 package vmtest
 
 import (
+	"context"
 	"fmt"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -35,16 +37,20 @@ func TestAttachmentRidesOutUpsets(t *testing.T) {
 	router := network.Router()
 	labtest.Shell(t, router, "tc qdisc add dev lo root ets bands 2") // a kind that remctl does not know
 	bare := labtest.Snapshot(t, router)
-	detach, err := router.REM(lab.Out, settings.Values{"rate": "2mbit", "fair": "false", "target": "50ms", "shaper": "htb"})
+	values := settings.Values{"rate": "2mbit", "fair": "false", "target": "50ms", "shaper": "htb"}
+	detach, err := router.REM(lab.Out, values)
 	labtest.Check(t, err)
 	stream := labtest.Stream(t, network, lab.UDP{Rate: units.Mbit / 2})
 	expectCalm := func(upset string) {
 		t.Helper()
-		labtest.Eventually(t, "it prices after "+upset, func() bool { return labtest.Status(t, router, lab.Out)[0].State == status.Active })
+		labtest.Eventually(t, "it prices after "+upset, func() bool {
+			return labtest.Status(t, router, lab.Out)[0].State == status.Active
+		})
 		time.Sleep(300 * time.Millisecond)
-		status, arrived := labtest.Status(t, router, lab.Out)[0], stream.Take()
-		if status.State != status.Active || status.Shaper != settings.ShaperEDT || status.Probability > 0.05 || status.Dropped > 0 || arrived.Received == 0 {
-			t.Errorf("after %s, %d packets arrived and the status is %+v", upset, arrived.Received, status)
+		s, arrived := labtest.Status(t, router, lab.Out)[0], stream.Take()
+		calm := s.State == status.Active && s.Probability <= 0.05 && s.Dropped == 0
+		if !calm || s.Shaper != settings.ShaperEDT || arrived.Received == 0 {
+			t.Errorf("after %s, %d packets arrived and the status is %+v", upset, arrived.Received, s)
 		}
 	}
 
@@ -55,17 +61,36 @@ func TestAttachmentRidesOutUpsets(t *testing.T) {
 		expectCalm("a clock step of " + step)
 	}
 
-	// The kernel holds the lock for all the time that it takes to register a device's queues.
-	elsewhere := labtest.Namespace(t)
-	var longest time.Duration
-	for queues := 512; longest < time.Second && queues <= 4096; queues *= 2 {
-		start := time.Now()
-		labtest.Shell(t, elsewhere, fmt.Sprintf("ip link add q%d numtxqueues %[1]d numrxqueues %[1]d type ifb", queues))
-		longest = time.Since(start)
+	// A stall of many periods must have happened. Beyond a second, the price expires too.
+	if stall := stallRTNL(t, router); stall < 50*time.Millisecond {
+		t.Errorf("the longest stall took only %s, so this kernel needs another way to hold the RTNL lock", stall)
 	}
-	t.Logf("the longest stall took %s", longest)
 	expectCalm("the stalls")
 
 	labtest.Check(t, detach())
 	labtest.ExpectSnapshot(t, router, bare, 0)
+}
+
+// stallRTNL makes the kernel hold the RTNL lock, as it does while it registers a device's
+// queues. It returns the longest time that a read of the qdiscs, such as the pricer's, had to wait.
+func stallRTNL(t *testing.T, router *lab.Namespace) (longest time.Duration) {
+	elsewhere := labtest.Namespace(t)
+	for queues := 512; longest < time.Second && queues <= 4096; queues *= 2 {
+		ctx, stop := context.WithCancel(t.Context())
+		var reading sync.WaitGroup
+		reading.Go(func() {
+			for lab.Sleep(ctx, 5*time.Millisecond) == nil {
+				start := time.Now()
+				if _, err := router.Netlink.QdiscList(nil); err != nil {
+					t.Error(err)
+				}
+				longest = max(longest, time.Since(start))
+			}
+		})
+		labtest.Shell(t, elsewhere, fmt.Sprintf("ip link add q%d numtxqueues %[1]d numrxqueues %[1]d type ifb", queues))
+		stop()
+		reading.Wait()
+	}
+	t.Logf("the longest stall took %s", longest)
+	return longest
 }

@@ -1,4 +1,4 @@
-package fieldtest
+package vmtest
 
 import (
 	"encoding/binary"

@@ -1,4 +1,4 @@
-package fieldtest
+package vmtest
 
 import (
 	"fmt"
@@ -117,10 +117,4 @@ func (c conn) index(device string) int {
 	link, err := c.LinkByName(device)
 	labtest.Check(c.t, err)
 	return link.Index
-}
-
-func (c conn) qdiscs(device string) tcctl.Qdiscs {
-	all, err := c.Qdiscs()
-	labtest.Check(c.t, err)
-	return all[c.index(device)]
 }

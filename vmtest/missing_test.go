@@ -1,4 +1,4 @@
-package fieldtest
+package vmtest
 
 import (
 	"errors"
@@ -25,7 +25,7 @@ func executable(t *testing.T) string {
 		return built
 	}
 	built := filepath.Join(t.TempDir(), "remctl")
-	labtest.Check(t, exec.Command("go", "build", "-o", built, "../../../cmd/remctl").Run())
+	labtest.Check(t, exec.Command("go", "build", "-o", built, "../cmd/remctl").Run())
 	return built
 }
 

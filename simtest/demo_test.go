@@ -1,0 +1,21 @@
+//go:build sim
+
+package simtest
+
+import (
+	"encoding/json"
+	"testing"
+
+	"github.com/remctl/remctl/internal/testnet/labtest"
+)
+
+func TestDemoShowsAShortQueueOnAFullLink(t *testing.T) {
+	var got struct{ FIFO, REM map[string]float64 }
+	labtest.Check(t, json.Unmarshal([]byte(remctl(t, "demo", "--json")), &got))
+	t.Log(got)
+	within(t, "the FIFO's delay in ms", got.FIFO["delay_mean_ms"], 150, 202)
+	within(t, "the FIFO's loss in %", got.FIFO["loss_pct"], 0.001, 2)
+	within(t, "REM's goodput in %", got.REM["goodput_pct"], 97, 100.5)
+	within(t, "REM's delay in ms", got.REM["delay_mean_ms"], 3, 7)
+	within(t, "its 99th percentile", got.REM["delay_p99_ms"], 5, 20)
+}
