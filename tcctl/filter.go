@@ -23,14 +23,16 @@ const (
 const (
 	clsactHandle = 0xFFFF0000
 	filterName   = "remctl"
+	guardName    = "remctl_guard"
 
 	// Early, but not one of the round numbers that others would collide with.
 	earlyPriority = 7
-	// Packets do not pass the hook again on their return from the IFB, so the redirect goes last.
+	// Packets pass no filter on their return from the IFB, so the redirect goes last.
 	lastPriority = 0xFFFE
 
 	directAction    = 1 // TCA_BPF_FLAG_ACT_DIRECT
 	egressRedirect  = 1 // TCA_EGRESS_REDIR
+	ingressRedirect = 3 // TCA_INGRESS_REDIR
 	stolenByMirred  = 4 // TC_ACT_STOLEN
 	priorityShift   = 16
 	highestPriority = 1
@@ -41,14 +43,16 @@ type Filter struct {
 	Priority  uint16
 	Ours      bool
 	ProgramID uint32
+	Guard     bool // it is ours, from AddGuard
+	Target    int  // the index of the device that ours redirects to, while that exists
 }
 
 // Filters is a hook's filters in running order.
 type Filters []Filter
 
-// Own returns our filter, if it is there.
+// Own returns our filter, if it is there. A guard does not count.
 func (f Filters) Own() (Filter, bool) {
-	if index := slices.IndexFunc(f, func(filter Filter) bool { return filter.Ours }); index >= 0 {
+	if index := slices.IndexFunc(f, func(filter Filter) bool { return filter.Ours && !filter.Guard }); index >= 0 {
 		return f[index], true
 	}
 	return Filter{}, false
@@ -64,7 +68,8 @@ func (f Filters) freePriority(start, direction int) uint16 {
 
 // Filters returns the filters on a hook; none if the interface has no clsact qdisc.
 func (c *Conn) Filters(ifindex int, hook Hook) (Filters, error) {
-	replies, err := c.execute(unix.RTM_GETTFILTER, netlink.Dump, appendTcmsg(nil, tc.Msg{Ifindex: uint32(ifindex), Parent: uint32(hook)}), nil)
+	place := appendTcmsg(nil, tc.Msg{Ifindex: uint32(ifindex), Parent: uint32(hook)})
+	replies, err := c.execute(unix.RTM_GETTFILTER, netlink.Dump, place, nil)
 	if err != nil {
 		return nil, fmt.Errorf("list the filters: %w", err)
 	}
@@ -76,19 +81,34 @@ func (c *Conn) Filters(ifindex int, hook Hook) (Filters, error) {
 		}
 		filter := Filter{Priority: uint16(header.Info >> priorityShift)}
 		options := attribute(attributes, tcaOptions)
+		name := textAttribute(options, tcaBPFName)
 		if header.Handle == mark && numberAttribute(attributes, tcaChain) == 0 &&
-			textAttribute(attributes, tcaKind) == "bpf" && textAttribute(options, tcaBPFName) == filterName {
+			textAttribute(attributes, tcaKind) == "bpf" && (name == filterName || name == guardName) {
 			filter.Ours, filter.ProgramID = true, numberAttribute(options, tcaBPFID)
+			filter.Guard, filter.Target = name == guardName, redirectTarget(options)
 		}
 		filters = append(filters, filter)
 	}
 	return filters, nil
 }
 
-// AddClsact adds the clsact qdisc. A size table, which clsact never uses, marks it as ours in the same step.
+// redirectTarget reads the device from the struct tc_mirred of a bpf filter's first action.
+func redirectTarget(options []byte) int {
+	const tcaBPFAct, firstAction, tcaActOptions, tcaMirredParms, ifindexOffset = 1, 1, 2, 2, 24
+	for _, kind := range []uint16{tcaBPFAct, firstAction, tcaActOptions, tcaMirredParms} {
+		options = attribute(options, kind)
+	}
+	if len(options) < ifindexOffset+4 {
+		return 0
+	}
+	return int(native.Uint32(options[ifindexOffset:]))
+}
+
+// AddClsact adds the clsact qdisc. A size table, which clsact never uses, tags it as ours in the same step.
 func (c *Conn) AddClsact(ifindex int) error {
 	attribute := tc.Attribute{Kind: "clsact", Stab: &tc.Stab{Base: &tc.SizeSpec{Overhead: mark}}}
-	return explainMissing(c.tc.Qdisc().Add(object(ifindex, tc.HandleIngress, clsactHandle, attribute)), "clsact qdisc (CONFIG_NET_SCH_INGRESS)")
+	err := c.tc.Qdisc().Add(object(ifindex, tc.HandleIngress, clsactHandle, attribute))
+	return explainMissing(err, "clsact qdisc (CONFIG_NET_SCH_INGRESS)")
 }
 
 // DeleteClsact removes the clsact qdisc, unless it still holds filters.
@@ -114,41 +134,72 @@ func (c *Conn) AddProgram(ifindex, programFD int) error {
 	if err != nil {
 		return err
 	}
+	return c.addFirst(ifindex, Egress, others, filterName, programFD)
+}
+
+// ReplaceProgram swaps the program that AddProgram added for another. Each packet meets one of the two.
+func (c *Conn) ReplaceProgram(ifindex int, own Filter, programFD int) error {
+	options := &tc.Bpf{FD: new(uint32(programFD)), Name: new(filterName), Flags: new(uint32(directAction))}
+	return plain(c.tc.Filter().Replace(bpfFilter(ifindex, uint32(Egress), own.Priority, options)))
+}
+
+// AddGuard is AddProgram for the ingress hook. It replaces an earlier guard.
+func (c *Conn) AddGuard(ifindex, programFD int) error {
+	others, err := c.Filters(ifindex, Ingress)
+	if err != nil {
+		return err
+	}
+	isGuard := func(filter Filter) bool { return filter.Guard }
+	if err := c.deleteFilters(ifindex, Ingress, others, isGuard); err != nil {
+		return err
+	}
+	return c.addFirst(ifindex, Ingress, slices.DeleteFunc(others, isGuard), guardName, programFD)
+}
+
+func (c *Conn) addFirst(ifindex int, hook Hook, others Filters, name string, programFD int) error {
 	first := earlyPriority
 	if len(others) > 0 {
 		first = max(min(first, int(others[0].Priority)-1), highestPriority)
 	}
-	options := &tc.Bpf{FD: new(uint32(programFD)), Name: new(filterName), Flags: new(uint32(directAction))}
-	return explainMissing(c.tc.Filter().Add(bpfFilter(ifindex, uint32(Egress), others.freePriority(first, +1), options)), "bpf filter (CONFIG_NET_CLS_BPF)")
+	options := &tc.Bpf{FD: new(uint32(programFD)), Name: &name, Flags: new(uint32(directAction))}
+	err := c.tc.Filter().Add(bpfFilter(ifindex, uint32(hook), others.freePriority(first, +1), options))
+	return explainMissing(err, "bpf filter (CONFIG_NET_CLS_BPF)")
 }
 
-// AddRedirect sends the incoming packets that a BPF program matches through ifb.
-// It uses mirred because bpf_redirect drops packets that have no Ethernet header.
+// AddRedirect sends the incoming packets that a BPF program matches through ifb. It replaces an earlier redirect
+// in one step.
 func (c *Conn) AddRedirect(ifindex, matchFD int, ifb Link) error {
 	others, err := c.Filters(ifindex, Ingress)
 	if err != nil {
 		return err
 	}
-	redirect := &tc.MirredParam{Action: stolenByMirred, Eaction: egressRedirect, IfIndex: uint32(ifb.Index)}
-	options := &tc.Bpf{FD: new(uint32(matchFD)), Name: new(filterName), Action: &tc.Action{Kind: "mirred", Mirred: &tc.Mirred{Parms: redirect}}}
-	return explainMissing(c.tc.Filter().Add(bpfFilter(ifindex, uint32(Ingress), others.freePriority(lastPriority, -1), options)), "mirred action (CONFIG_NET_ACT_MIRRED)")
+	priority := others.freePriority(lastPriority, -1)
+	if own, found := others.Own(); found {
+		priority = own.Priority
+	}
+	err = c.tc.Filter().Replace(bpfFilter(ifindex, uint32(Ingress), priority, redirectTo(matchFD, egressRedirect, ifb)))
+	return explainMissing(err, "mirred action (CONFIG_NET_ACT_MIRRED)")
 }
 
-// DeleteFilter removes what AddProgram or AddRedirect put on a hook.
+// redirectTo uses mirred because bpf_redirect drops packets that have no Ethernet header.
+func redirectTo(matchFD int, side uint32, target Link) *tc.Bpf {
+	redirect := &tc.MirredParam{Action: stolenByMirred, Eaction: side, IfIndex: uint32(target.Index)}
+	action := &tc.Action{Kind: "mirred", Mirred: &tc.Mirred{Parms: redirect}}
+	return &tc.Bpf{FD: new(uint32(matchFD)), Name: new(filterName), Action: action}
+}
+
+// DeleteFilter removes what AddProgram, AddRedirect and AddGuard put on a hook.
 func (c *Conn) DeleteFilter(ifindex int, hook Hook) error {
 	filters, err := c.Filters(ifindex, hook)
-	for _, filter := range filters {
-		if filter.Ours {
+	return errors.Join(err, c.deleteFilters(ifindex, hook, filters, func(filter Filter) bool { return filter.Ours }))
+}
+
+// deleteFilters goes from the last to the first, so that a redirect never stands without its guard.
+func (c *Conn) deleteFilters(ifindex int, hook Hook, filters Filters, chosen func(Filter) bool) (err error) {
+	for _, filter := range slices.Backward(filters) {
+		if chosen(filter) {
 			err = errors.Join(err, unlessGone(c.tc.Filter().Delete(bpfFilter(ifindex, uint32(hook), filter.Priority, nil))))
 		}
 	}
 	return err
-}
-
-// explainMissing names the feature when the kernel does not know a kind of qdisc, filter or action.
-func explainMissing(err error, feature string) error {
-	if errors.Is(err, unix.ENOENT) {
-		return fmt.Errorf("this kernel has no %s; install its module: %w", feature, plain(err))
-	}
-	return plain(err)
 }

@@ -3,6 +3,7 @@ package tcctl
 import (
 	"errors"
 	"fmt"
+	"runtime"
 	"strconv"
 	"strings"
 
@@ -12,34 +13,51 @@ import (
 
 const ifbPrefix = "remctl"
 
+// mostIFBQueues bounds the qdiscs that the pricer has to sample.
+const mostIFBQueues = 16
+
 // IFBName names the IFB device that carries an interface's incoming traffic.
 // It is made from the index, which fits any name and survives a rename.
 func IFBName(owner int) string { return fmt.Sprintf("%s%x", ifbPrefix, owner) }
 
-// IFBOwner returns the index of the interface that this device is the IFB of, if it is one of ours.
+// IFBOwner returns the index of the interface that this device is an IFB of, if it is one of ours.
 func (l Link) IFBOwner() (int, bool) {
-	owner, err := strconv.ParseInt(strings.TrimPrefix(l.Name, ifbPrefix), 16, 32)
-	return int(owner), err == nil && owner > 0 && l.Kind == "ifb" && l.Name == IFBName(int(owner))
+	name := strings.TrimSuffix(l.Name, returnSuffix)
+	owner, err := strconv.ParseInt(strings.TrimPrefix(name, ifbPrefix), 16, 32)
+	return int(owner), err == nil && owner > 0 && l.Kind == "ifb" && name == IFBName(int(owner))
 }
 
 // EnsureIFB creates owner's IFB device if need be, and brings it up.
-func (c *Conn) EnsureIFB(owner Link) (Link, error) {
-	name := IFBName(owner.Index)
+func (c *Conn) EnsureIFB(owner Link) (Link, error) { return c.ensureIFB(IFBName(owner.Index), 1) }
+
+// EnsureMultiQueueIFB is EnsureIFB, but a new device gets a queue for each of owner's receive queues that a CPU can
+// serve, since all packets of one queue pass one CPU.
+func (c *Conn) EnsureMultiQueueIFB(owner Link) (Link, error) {
+	details, err := c.Details(owner.Index)
+	if err != nil {
+		return Link{}, err
+	}
+	return c.ensureIFB(IFBName(owner.Index), min(details.RxQueues, runtime.NumCPU(), mostIFBQueues))
+}
+
+func (c *Conn) ensureIFB(name string, queues int) (Link, error) {
 	// The kernel would bring up a device of any kind that has the name.
 	if other, err := c.LinkByName(name); err == nil {
 		if _, ours := other.IFBOwner(); !ours {
 			return Link{}, fmt.Errorf("another device has the name %s; rename that one", name)
 		}
 	}
-	_, err := c.execute(unix.RTM_NEWLINK, netlink.Acknowledge|netlink.Create, ifinfomsg(0, 0), func(encoder *netlink.AttributeEncoder) {
+	const create = netlink.Acknowledge | netlink.Create
+	_, err := c.execute(unix.RTM_NEWLINK, create, ifinfomsg(0, 0), func(encoder *netlink.AttributeEncoder) {
 		encoder.String(unix.IFLA_IFNAME, name)
+		encoder.Uint32(unix.IFLA_NUM_TX_QUEUES, uint32(max(queues, 1)))
 		encoder.Nested(unix.IFLA_LINKINFO, func(info *netlink.AttributeEncoder) error {
 			info.String(unix.IFLA_INFO_KIND, "ifb")
 			return nil
 		})
 	})
 	if errors.Is(err, unix.EOPNOTSUPP) {
-		return Link{}, errors.New("this kernel has no ifb device (CONFIG_IFB); install its module or do without ingress-rate")
+		return Link{}, fmt.Errorf("%w, or do without ingress-rate", missing("ifb device (CONFIG_IFB)"))
 	}
 	if err != nil {
 		return Link{}, err

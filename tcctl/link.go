@@ -64,38 +64,40 @@ func parseLink(data []byte) (Link, bool) {
 	}, true
 }
 
-func (c *Conn) getLinks(flags netlink.HeaderFlags, index int, name string) ([]Link, error) {
+func getLinks[L Link | LinkDetails](
+	c *Conn, parse func([]byte) (L, bool), flags netlink.HeaderFlags, index int, name string,
+) ([]L, error) {
 	replies, err := c.execute(unix.RTM_GETLINK, flags, ifinfomsg(index, 0), func(encoder *netlink.AttributeEncoder) {
 		encoder.Uint32(unix.IFLA_EXT_MASK, skipStats)
 		if name != "" {
 			encoder.String(unix.IFLA_ALT_IFNAME, name) // finds ordinary names too
 		}
 	})
-	var links []Link
+	var links []L
 	for _, reply := range replies {
-		if link, ok := parseLink(reply.Data); ok {
+		if link, ok := parse(reply.Data); ok {
 			links = append(links, link)
 		}
 	}
 	return links, err
 }
 
-func (c *Conn) getLink(index int, name string) (Link, error) {
-	links, err := c.getLinks(0, index, name)
+func getLink[L Link | LinkDetails](c *Conn, parse func([]byte) (L, bool), index int, name string) (none L, _ error) {
+	links, err := getLinks(c, parse, 0, index, name)
 	if err != nil && !errors.Is(err, unix.ENODEV) {
-		return Link{}, fmt.Errorf("look up the interface: %w", err)
+		return none, fmt.Errorf("look up the interface: %w", err)
 	}
 	if len(links) == 0 {
-		return Link{}, ErrNoLink
+		return none, ErrNoLink
 	}
 	return links[0], nil
 }
 
 // Links returns every interface.
-func (c *Conn) Links() ([]Link, error) { return c.getLinks(netlink.Dump, 0, "") }
+func (c *Conn) Links() ([]Link, error) { return getLinks(c, parseLink, netlink.Dump, 0, "") }
 
 // LinkByIndex returns an interface, or ErrNoLink.
-func (c *Conn) LinkByIndex(index int) (Link, error) { return c.getLink(index, "") }
+func (c *Conn) LinkByIndex(index int) (Link, error) { return getLink(c, parseLink, index, "") }
 
 // LinkByName returns an interface, or ErrNoLink.
 func (c *Conn) LinkByName(name string) (Link, error) {
@@ -103,5 +105,5 @@ func (c *Conn) LinkByName(name string) (Link, error) {
 	if name == "" || len(name) > longestAltName || strings.ContainsAny(name, ":\x00") {
 		return Link{}, ErrNoLink
 	}
-	return c.getLink(0, name)
+	return getLink(c, parseLink, 0, name)
 }

@@ -87,7 +87,7 @@ func TestReferenceHasEveryFlag(t *testing.T) {
 }
 
 func TestReferenceHasEveryJSONKey(t *testing.T) {
-	report, statusErr := json.Marshal(status.Status{Problem: "present"})
+	report, statusErr := json.Marshal(status.Status{Problem: "present", Nftables: "present"})
 	labtest.Check(t, statusErr)
 	comparison, err := json.Marshal(demo.Comparison{})
 	labtest.Check(t, err)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cilium/ebpf"
 
+	"github.com/remctl/remctl/internal/product/firewall"
 	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
@@ -23,8 +24,9 @@ var NoQdiscs = map[int]tcctl.Qdiscs{}
 
 // Reader reads the attachments of one network namespace.
 type Reader struct {
-	Conn  *tcctl.Conn
-	Cache *Cache // may be nil
+	Conn     *tcctl.Conn
+	Cache    *Cache // may be nil
+	Firewall *firewall.Reader
 }
 
 // Attachment is what the kernel has of remctl's on one interface, whole or in pieces.
@@ -32,10 +34,13 @@ type Attachment struct {
 	Link            tcctl.Link
 	Egress, Ingress Direction
 	IngressFilters  tcctl.Filters // among them the redirect to the IFB
+	ReturnIFB       tcctl.Link    // zero unless there is a return path; see package redirect
+	returning       bool          // ReturnIFB is up and has its qdiscs
 	cache           *Cache
 }
 
-// Direction is one direction of an attachment: a device whose outgoing packets pass a datapath. For ingress it is the IFB.
+// Direction is one direction of an attachment: a device whose outgoing packets pass a datapath.
+// For ingress it is the IFB.
 type Direction struct {
 	Name     settings.Direction
 	Device   tcctl.Link // zero if there is no IFB
@@ -65,6 +70,18 @@ func (a *Attachment) Redirected() bool {
 	return found
 }
 
+// IsDirect reports whether incoming traffic goes straight to the shaper, and so skips the hooks of nftables.
+func (a *Attachment) IsDirect() bool {
+	redirect, found := a.IngressFilters.Own()
+	return found && redirect.Target != 0 && redirect.Target == a.Ingress.Device.Index
+}
+
+// UsesReturnPath reports whether incoming traffic goes through the return device.
+func (a *Attachment) UsesReturnPath() bool {
+	redirect, found := a.IngressFilters.Own()
+	return found && redirect.Target != 0 && redirect.Target == a.ReturnIFB.Index
+}
+
 // Inspect reads what is on an interface. qdiscs may be nil, or a dump to use.
 func (r Reader) Inspect(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs) (_ *Attachment, err error) {
 	if qdiscs == nil {
@@ -76,12 +93,16 @@ func (r Reader) Inspect(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs) (_ *Attach
 		cache: r.Cache, Link: link,
 		Egress: Direction{Name: settings.Egress, Device: link}, Ingress: Direction{Name: settings.Ingress},
 	}
-	ifb, err := r.Conn.LinkByName(tcctl.IFBName(link.Index))
-	if err != nil && !errors.Is(err, tcctl.ErrNoLink) {
+	if a.Ingress.Device, err = r.ownIFB(tcctl.IFBName(link.Index)); err != nil {
 		return nil, err
 	}
-	if _, ours := ifb.IFBOwner(); ours {
-		a.Ingress.Device = ifb
+	if a.ReturnIFB, err = r.ownIFB(tcctl.ReturnIFBName(link.Index)); err != nil {
+		return nil, err
+	}
+	if a.ReturnIFB.Up {
+		if a.returning, err = r.Conn.IsReturning(a.ReturnIFB); err != nil {
+			return nil, err
+		}
 	}
 	for _, d := range a.Directions() {
 		if d.Device.Index == 0 {
@@ -97,6 +118,18 @@ func (r Reader) Inspect(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs) (_ *Attach
 	}
 	a.IngressFilters, err = r.Conn.Filters(link.Index, tcctl.Ingress)
 	return a, err
+}
+
+// ownIFB returns the zero Link unless one of our IFB devices has this name.
+func (r Reader) ownIFB(name string) (tcctl.Link, error) {
+	ifb, err := r.Conn.LinkByName(name)
+	if _, ours := ifb.IFBOwner(); ours {
+		return ifb, nil
+	}
+	if errors.Is(err, tcctl.ErrNoLink) {
+		err = nil
+	}
+	return tcctl.Link{}, err
 }
 
 // Open inspects an interface and opens its datapaths. The caller closes them.

@@ -15,10 +15,10 @@ func (r Reader) Managed() (links, orphans []tcctl.Link, qdiscs map[int]tcctl.Qdi
 	if qdiscs, err = r.Conn.Qdiscs(); err != nil {
 		return nil, nil, nil, err
 	}
-	ifbs := map[int]tcctl.Link{}
+	ifbs := map[int][]tcctl.Link{}
 	for _, link := range all {
 		if owner, ours := link.IFBOwner(); ours {
-			ifbs[owner] = link
+			ifbs[owner] = append(ifbs[owner], link)
 		}
 	}
 	for _, link := range all {
@@ -29,10 +29,10 @@ func (r Reader) Managed() (links, orphans []tcctl.Link, qdiscs map[int]tcctl.Qdi
 		}
 		delete(ifbs, link.Index)
 	}
-	for owner, ifb := range ifbs {
+	for owner, left := range ifbs {
 		// A dump can miss an interface, and deleting the IFB of a live one would cut it off.
 		if _, err := r.Conn.LinkByIndex(owner); errors.Is(err, tcctl.ErrNoLink) {
-			orphans = append(orphans, ifb)
+			orphans = append(orphans, left...)
 		}
 	}
 	return links, orphans, qdiscs, nil

@@ -5,6 +5,7 @@ import (
 
 	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/proc"
+	"github.com/remctl/remctl/internal/product/redirect"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
@@ -15,6 +16,8 @@ func (a *Attachment) Problem(d *Direction) string {
 	switch {
 	case d.Name == settings.Ingress && !d.Device.Up:
 		return "its IFB device is down or has been deleted"
+	case d.Name == settings.Ingress && a.isReturnBroken():
+		return "the IFB device that returns its incoming traffic is down, or has been changed or deleted"
 	case d.Datapath == nil:
 		return "the REM filter has been removed"
 	case d.Name == settings.Ingress && !a.Redirected():
@@ -42,11 +45,25 @@ func (a *Attachment) remedy(values settings.Values) string {
 	case shapes && !root.Ours && root.Handle != 0:
 		flags += " --replace"
 	}
-	return fmt.Sprintf("mend it with `remctl attach%s %s`", flags, name)
+	return fmt.Sprintf("repair it with `remctl attach%s %s`", flags, name)
 }
 
 // IsCutOff reports whether incoming packets are being sent to a device that is down or gone.
-func (a *Attachment) IsCutOff() bool { return a.Redirected() && !a.Ingress.Device.Up }
+func (a *Attachment) IsCutOff() bool {
+	return a.Redirected() && (!a.Ingress.Device.Up || a.isReturnBroken())
+}
+
+func (a *Attachment) isReturnBroken() bool {
+	if a.ReturnIFB.Index == 0 {
+		return a.Redirected() && !a.IsDirect()
+	}
+	return !a.returning && !a.IsDirect()
+}
+
+// IsUnguarded reports whether others' programs would see the packets of the return path twice.
+func (a *Attachment) IsUnguarded() bool {
+	return a.UsesReturnPath() && !redirect.IsGuarded(a.Link.Index, a.IngressFilters)
+}
 
 // IsHidden reports whether another program could end a packet's way before the datapath sees it.
 func IsHidden(datapath *loader.Datapath, device tcctl.Link, filters tcctl.Filters) bool {
@@ -55,7 +72,7 @@ func IsHidden(datapath *loader.Datapath, device tcctl.Link, filters tcctl.Filter
 
 func serviceRemedy(owner loader.Owner) string {
 	if proc.IsRunning(owner) {
-		return "the service will mend it, or say why not in `journalctl -u rem-aqm`"
+		return "the service will repair it, or say in its log why not"
 	}
-	return "mend it with `systemctl restart rem-aqm`"
+	return "repair it with `" + proc.ServiceCommand("restart") + "`"
 }

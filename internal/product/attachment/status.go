@@ -6,6 +6,7 @@ import (
 	"maps"
 	"math"
 
+	"github.com/remctl/remctl/internal/product/firewall"
 	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/product/status"
@@ -14,7 +15,8 @@ import (
 )
 
 // Status reports on each direction that is managed. The datapaths must be open.
-func (a *Attachment) Status() ([]status.Status, error) {
+// hooks is called only if the firewall matters.
+func (a *Attachment) Status(hooks func() []firewall.Hook) ([]status.Status, error) {
 	values, err := a.Values()
 	if err != nil && !errors.Is(err, ErrNotAttached) {
 		return nil, err
@@ -35,7 +37,10 @@ func (a *Attachment) Status() ([]status.Status, error) {
 				return nil, err
 			}
 		}
-		if problem := a.Problem(d); problem != "" {
+		if d.Name == settings.Ingress {
+			a.reportFirewall(&s, values, hooks)
+		}
+		if problem := a.Problem(d); problem != "" && s.Problem == "" {
 			s.State, s.Problem = status.Stale, problem+"; "+a.remedy(values)
 		}
 		statuses = append(statuses, s)
@@ -48,6 +53,7 @@ func (a *Attachment) readDatapath(s *status.Status, d *Direction, values setting
 	if err != nil {
 		return fmt.Errorf("the stored settings are not for this release (%s); attach again", err.Error())
 	}
+	resolved = resolved.OnDevice(a.Link.Header())
 	counters, err := d.Datapath.Counters()
 	if err != nil {
 		return err

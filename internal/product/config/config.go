@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"path"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -24,7 +25,7 @@ const MostInterfaces = 2000
 
 const (
 	largestFile units.Bytes = 4 << 20
-	longestName             = 15 // IFNAMSIZ − 1
+	longestName             = 127 // of an alternative name: ALTIFNAMSIZ − 1
 	longestGlob             = 64
 	globMarks               = `*?[\`
 )
@@ -55,11 +56,15 @@ func Load(file string) (Config, error) {
 	return config, nil
 }
 
-// For returns the table with this very name, or else the first whose glob matches it. No glob matches loopback.
-func (c Config) For(name string) (match Interface, found bool) {
+// For returns the table with this very name, or else with one of the interface's alternative names, or else the first
+// whose glob matches the name. No glob matches loopback.
+func (c Config) For(name string, altNames ...string) (match Interface, found bool) {
 	for _, table := range c.Interfaces {
 		if table.Name == name {
 			return table, true
+		}
+		if slices.Contains(altNames, table.Name) && (!found || match.IsGlob()) {
+			match, found = table, true
 		}
 		if !found && name != "lo" && table.IsGlob() {
 			if found, _ = matchGlob(table.Name, name); found {
@@ -89,10 +94,10 @@ func CheckName(name string) error {
 	switch {
 	case name == "":
 		return errors.New(`it is empty; give an interface's name, or a glob such as "ppp*"`)
-	case len(name) > longestGlob:
+	case isGlob && len(name) > longestGlob:
 		return fmt.Errorf("it is longer than %d bytes", longestGlob)
-	case !isGlob && len(name) > longestName:
-		return fmt.Errorf("%q is longer than an interface's %d bytes; give the name that `ip link` shows first", name, longestName)
+	case len(name) > longestName:
+		return fmt.Errorf("it is longer than an interface's %d bytes", longestName)
 	case strings.ContainsAny(name, "/: \t\n\v\f\r\x00"):
 		return fmt.Errorf("%q holds a space, a slash or a colon, as no interface's name can; give one name or glob to each table", name)
 	}

@@ -84,7 +84,7 @@ func TestFaultsGetLineAndRemedy(t *testing.T) {
 		{"\n[[interface]]\nrate = '1mbit'", `:2: .*has no name`},
 		{"[[interface]]\nname = 'eth[0'", `:2: name: .*not a valid glob`},
 		{"[[interface]]\nname = 'eth0 eth1'", `:2: name: .*holds a space`},
-		{"[[interface]]\nname = 'abcdefghijklmnop'", `:2: name: .*15 bytes`},
+		{"[[interface]]\nname = '" + strings.Repeat("a", 128) + "'", `:2: name: .*127 bytes`},
 		{"[interface]", `:1: write \[\[interface\]\]`},
 		{"[[interfaces]]", `:1: unknown table .*\[\[interface\]\]\?`},
 		{"[interface.ingress]", `:1: .*below the \[\[interface\]\]`},

@@ -3,8 +3,10 @@ package manager
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/remctl/remctl/internal/product/attachment"
+	"github.com/remctl/remctl/internal/product/bypass"
 	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/pricerd"
 	"github.com/remctl/remctl/internal/product/proc"
@@ -114,12 +116,20 @@ func (m *Manager) planAttach(a *attachment.Attachment, values settings.Values, o
 	if err != nil {
 		return nil, err
 	}
+	links, err := m.conn.AllDetails()
+	if err != nil {
+		return nil, err
+	}
+	hooks := m.reader.Firewall.Hooks()
+	if own := slices.IndexFunc(links, func(link tcctl.LinkDetails) bool { return link.Index == a.Link.Index }); own >= 0 {
+		p.warnings = append(p.warnings, bypass.Warnings(links[own], links, hooks)...)
+	}
 	m.planClsact(p, &a.Egress)
 	if egress != nil {
 		m.planDatapath(p, a, &a.Egress, egress, values)
 	}
 	if shapesIngress {
-		if err := m.planIngress(p, a, values); err != nil {
+		if err := m.planIngress(p, a, values, hooks); err != nil {
 			return nil, err
 		}
 	}

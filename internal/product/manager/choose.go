@@ -19,6 +19,7 @@ func (m *Manager) resolve(a *attachment.Attachment, d *attachment.Direction, val
 	if err != nil {
 		return nil, err
 	}
+	resolved = resolved.OnDevice(a.Link.Header())
 	switch {
 	case resolved.Rate == 0:
 		resolved.Shaper = settings.ShaperNone
@@ -32,7 +33,8 @@ func (m *Manager) resolve(a *attachment.Attachment, d *attachment.Direction, val
 		case resolved.Shaper == settings.ShaperAuto:
 			resolved.Shaper = settings.ShaperHTB
 		default:
-			return nil, errors.New("shaper edt needs the fq qdisc (CONFIG_NET_SCH_FQ), which this kernel lacks; use --shaper auto or htb")
+			return nil, errors.New("shaper edt needs the fq qdisc (CONFIG_NET_SCH_FQ), which this kernel lacks; " +
+				"use --shaper auto or htb, or install its module, sch_fq (on OpenWrt, the package kmod-sched)")
 		}
 	}
 	return &resolved, nil
@@ -46,7 +48,8 @@ func (m *Manager) chooseEgress(p *plan, a *attachment.Attachment, values setting
 	case root.Ours:
 	case values.Shapes(settings.Egress):
 		if root.Handle != 0 && !replace {
-			return nil, fmt.Errorf("its root qdisc (%s %x:) was configured by someone, and detach could not bring it back; give --replace to discard it, or leave out --rate to manage its queue",
+			return nil, fmt.Errorf("its root qdisc (%s %x:) was configured by someone, and detach could not bring it back; "+
+				"give --replace to discard it, or leave out --rate to manage its queue",
 				root.Kind, root.Handle>>16)
 		}
 	case root.Kind == "noqueue" || root.Kind == "" || root.Kind == "noop":
@@ -59,8 +62,10 @@ func (m *Manager) chooseEgress(p *plan, a *attachment.Attachment, values setting
 		return nil, errors.New("it is down and has no qdisc yet; bring it up first, or give --rate")
 	default:
 		all := append([]tcctl.Qdisc{root}, qdiscs.Children...)
-		if index := slices.IndexFunc(all, func(q tcctl.Qdisc) bool { return slices.Contains(activeKinds, q.Kind) }); index >= 0 {
-			p.warnings = append(p.warnings, fmt.Sprintf("its %s qdisc has an AQM of its own, so two will act on one queue; give --rate to replace it, or use a FIFO", all[index].Kind))
+		isActive := func(q tcctl.Qdisc) bool { return slices.Contains(activeKinds, q.Kind) }
+		if index := slices.IndexFunc(all, isActive); index >= 0 {
+			p.warnings = append(p.warnings, fmt.Sprintf("its %s qdisc has an AQM of its own, so two will act on one queue; "+
+				"give --rate to replace it, or use a FIFO", all[index].Kind))
 		}
 	}
 	return m.resolve(a, &a.Egress, values)

@@ -7,6 +7,7 @@ import (
 	"github.com/remctl/remctl/internal/product/attachment"
 	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/proc"
+	"github.com/remctl/remctl/internal/product/redirect"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
 )
@@ -64,7 +65,7 @@ func (m *Manager) removeStrayTCX(managed []tcctl.Link) error {
 	links, err := m.conn.Links()
 	for _, link := range links {
 		if !slices.Contains(managed, link) {
-			err = errors.Join(err, ifname.Wrap(link.Name, loader.Unhoist(link.Index)))
+			err = errors.Join(err, ifname.Wrap(link.Name, removeTCX(link)))
 		}
 	}
 	return err
@@ -99,7 +100,11 @@ func (m *Manager) detach(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs, dryRun bo
 		return p.result(), nil
 	}
 	// Even without a filter, which someone may have flushed.
-	return p.result(), errors.Join(m.run(p), loader.Unhoist(link.Index))
+	return p.result(), errors.Join(m.run(p), removeTCX(link))
+}
+
+func removeTCX(link tcctl.Link) error {
+	return errors.Join(loader.Unhoist(link.Index), redirect.RemoveTCXGuard(link.Index))
 }
 
 func (m *Manager) planRemoveRedirect(p *plan, a *attachment.Attachment) {
@@ -108,11 +113,16 @@ func (m *Manager) planRemoveRedirect(p *plan, a *attachment.Attachment) {
 
 // planRemoveIngress ends the redirect first: one to a missing device drops every packet.
 func (m *Manager) planRemoveIngress(p *plan, a *attachment.Attachment) {
-	if a.Redirected() {
+	if slices.ContainsFunc(a.IngressFilters, func(filter tcctl.Filter) bool { return filter.Ours }) {
 		m.planRemoveRedirect(p, a)
 	}
+	if a.ReturnIFB.Index != 0 {
+		p.add("delete the device "+a.ReturnIFB.Name, func() error { return m.removeReturnPath(a.Link) })
+	}
 	if ifb := a.Ingress.Device; ifb.Index != 0 {
-		p.add("delete the device "+ifb.Name, func() error { return m.conn.DeleteIFB(ifb) })
+		p.add("delete the device "+ifb.Name, func() error {
+			return errors.Join(m.conn.DeleteIFB(ifb), redirect.RemoveTCXGuard(a.Link.Index))
+		})
 	}
 }
 

@@ -58,6 +58,7 @@ func TestOrphanOfADeadPricerGoes(t *testing.T) {
 		"attach after a redial": func(t testing.TB, namespace *lab.Namespace) {
 			labtest.Shell(t, namespace, addDevice)
 			attach(t, namespace, device, bothWays)
+			signalPricer(t, namespace, syscall.SIGKILL) // or it would race the test to delete the new IFB
 			labtest.Shell(t, namespace, "ip link del out", "ip link del "+tcctl.IFBName(indexOf(t, namespace, device)))
 		},
 	} {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/remctl/remctl/internal/product/attachment"
+	"github.com/remctl/remctl/internal/product/firewall"
 	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/netnslock"
 	"github.com/remctl/remctl/tcctl"
@@ -39,11 +40,12 @@ func Open() (*Manager, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Manager{conn: conn, namespace: namespace, reader: attachment.Reader{Conn: conn}}, nil
+	reader := attachment.Reader{Conn: conn, Firewall: &firewall.Reader{}}
+	return &Manager{conn: conn, namespace: namespace, reader: reader}, nil
 }
 
 // Close closes the connection. What is attached stays attached.
-func (m *Manager) Close() error { return m.conn.Close() }
+func (m *Manager) Close() error { return errors.Join(m.conn.Close(), m.reader.Firewall.Close()) }
 
 // linkNamed finds an interface that a user may name.
 func (m *Manager) linkNamed(name string) (tcctl.Link, error) {

@@ -18,6 +18,8 @@ func (p *plan) add(description string, do func() error) {
 	p.steps = append(p.steps, step{description, do})
 }
 
+func (p *plan) warn(warning string) { p.warnings = append(p.warnings, warning) }
+
 // Result tells what a change did or, in a dry run, would do.
 type Result struct {
 	Steps    []string

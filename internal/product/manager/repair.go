@@ -7,6 +7,7 @@ import (
 	"github.com/remctl/remctl/internal/product/attachment"
 	"github.com/remctl/remctl/internal/product/pricerd"
 	"github.com/remctl/remctl/internal/product/proc"
+	"github.com/remctl/remctl/internal/product/redirect"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
@@ -59,8 +60,13 @@ func (m repairer) Repair(link tcctl.Link, resized bool) error {
 		return err
 	}
 	defer a.Close()
-	if a.IsCutOff() {
+	switch {
+	case a.IsCutOff():
 		err = m.conn.DeleteFilter(a.Link.Index, tcctl.Ingress)
+	case a.IsDirect():
+		err = m.keepFirewall(a)
+	case a.IsUnguarded():
+		err = redirect.Guard(m.conn, a.Link)
 	}
 	switch {
 	case a.Egress.Datapath == nil:

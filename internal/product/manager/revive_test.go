@@ -17,7 +17,7 @@ import (
 )
 
 // signalPricer returns once the signal has had its effect on the status.
-func signalPricer(t *testing.T, namespace *lab.Namespace, signal unix.Signal) (pid int) {
+func signalPricer(t testing.TB, namespace *lab.Namespace, signal unix.Signal) (pid int) {
 	t.Helper()
 	pid = int(egress(t, namespace).PricerPID)
 	if !labtest.IsPricer(pid) {

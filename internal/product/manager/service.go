@@ -55,10 +55,10 @@ func (c *Claim) StatusAll() ([]status.Status, error) {
 func (c *Claim) Close() error { return errors.Join(c.Pricer.Close(), c.manager.Close(), c.release()) }
 
 // Links returns every interface.
-func (c *Claim) Links() ([]tcctl.Link, error) { return c.manager.conn.Links() }
+func (c *Claim) Links() ([]tcctl.LinkDetails, error) { return c.manager.conn.AllDetails() }
 
 // Link returns an interface, or tcctl.ErrNoLink.
-func (c *Claim) Link(ifindex int) (tcctl.Link, error) { return c.manager.conn.LinkByIndex(ifindex) }
+func (c *Claim) Link(ifindex int) (tcctl.LinkDetails, error) { return c.manager.conn.Details(ifindex) }
 
 // Forget drops the dump of all qdiscs that Problem and Detach share, as it is too dear to take for each interface.
 func (c *Claim) Forget() { c.qdiscs = nil }

@@ -45,7 +45,7 @@ func (m *Manager) stopService(dryRun bool) (Result, error) {
 	if dryRun {
 		return p.result(), nil
 	}
-	p.warnings = []string{"the service had to stop; `systemctl start rem-aqm` starts it again"}
+	p.warnings = []string{"the service had to stop; `" + proc.ServiceCommand("start") + "` starts it again"}
 	return p.result(), m.run(p)
 }
 
@@ -61,7 +61,7 @@ func (m *Manager) refuseServed(link tcctl.Link) error {
 	defer a.Close()
 	if datapath := a.Primary(); a.OwnedByService() && proc.IsPriced(datapath) {
 		return fmt.Errorf("the service (`remctl run`, pid %d) manages it; "+
-			"edit its configuration file and run `systemctl reload rem-aqm`, or stop it first", datapath.Owner().PID)
+			"edit its configuration file and run `%s`, or stop it first", datapath.Owner().PID, proc.ServiceCommand("reload"))
 	}
 	return nil
 }

@@ -3,7 +3,9 @@ package manager
 import (
 	"errors"
 	"fmt"
+	"sync"
 
+	"github.com/remctl/remctl/internal/product/firewall"
 	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/status"
@@ -19,7 +21,7 @@ func (m *Manager) Status(name string) ([]status.Status, error) {
 	if err != nil {
 		return nil, ifname.Wrap(name, err)
 	}
-	statuses, err := m.status(link, nil)
+	statuses, err := m.status(link, nil, m.reader.Firewall.Hooks)
 	if err == nil && len(statuses) == 0 {
 		err = fmt.Errorf("%w; `remctl attach %s` starts REM on it", ErrNotAttached, ifname.Argument(name))
 	}
@@ -29,9 +31,10 @@ func (m *Manager) Status(name string) ([]status.Status, error) {
 // StatusAll reports on every managed interface. It returns those it can read along with any error.
 func (m *Manager) StatusAll() ([]status.Status, error) {
 	links, _, qdiscs, err := m.reader.Managed()
+	hooks := sync.OnceValue(m.reader.Firewall.Hooks)
 	var all []status.Status
 	for _, link := range links {
-		statuses, linkErr := m.status(link, qdiscs)
+		statuses, linkErr := m.status(link, qdiscs, hooks)
 		if errors.Is(linkErr, proc.ErrPrivilege) {
 			return nil, linkErr
 		}
@@ -40,7 +43,9 @@ func (m *Manager) StatusAll() ([]status.Status, error) {
 	return all, err
 }
 
-func (m *Manager) status(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs) ([]status.Status, error) {
+func (m *Manager) status(
+	link tcctl.Link, qdiscs map[int]tcctl.Qdiscs, hooks func() []firewall.Hook,
+) ([]status.Status, error) {
 	a, err := m.reader.Open(link, qdiscs)
 	if err != nil {
 		if proc.CheckPrivilege() != nil {
@@ -50,5 +55,5 @@ func (m *Manager) status(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs) ([]status
 	}
 	defer a.Close()
 
-	return a.Status()
+	return a.Status(hooks)
 }

@@ -20,11 +20,11 @@ func (n Namespace) claimPath() string {
 func (n Namespace) Claim() (release func() error, err error) {
 	file, err := tryLock(n.claimPath())
 	// A service that has just been killed keeps its lock until the kernel has closed its files.
-	for deadline := time.Now().Add(proc.ExitPatience); errors.Is(err, errBusy) && time.Now().Before(deadline); {
+	for deadline := time.Now().Add(proc.ExitPatience); errors.Is(err, ErrBusy) && time.Now().Before(deadline); {
 		time.Sleep(lockRetry)
 		file, err = tryLock(n.claimPath())
 	}
-	if errors.Is(err, errBusy) {
+	if errors.Is(err, ErrBusy) {
 		return nil, errors.New("another `remctl run` serves this network namespace; " +
 			"change its configuration, or stop it first")
 	}

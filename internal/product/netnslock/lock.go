@@ -18,7 +18,8 @@ const lockFolder = "/run/rem-aqm"
 
 const lockRetry = 5 * time.Millisecond
 
-var errBusy = errors.New("another remctl is changing this network namespace")
+// ErrBusy means that another process holds the lock.
+var ErrBusy = errors.New("another remctl is changing this network namespace")
 
 // Namespace identifies a network namespace by its inode.
 type Namespace uint64
@@ -41,7 +42,7 @@ func (n Namespace) Lock(patience time.Duration, giveUp <-chan struct{}) (unlock 
 		switch {
 		case err == nil:
 			return func() { _ = errors.Join(os.Remove(path), file.Close()) }, nil
-		case !errors.Is(err, errBusy):
+		case !errors.Is(err, ErrBusy):
 			return nil, fmt.Errorf("lock against other remctl commands: %w; run it as root, with %s writable",
 				err, lockFolder)
 		case time.Now().After(deadline):
@@ -59,9 +60,9 @@ func busy(path string) error {
 	var pid int
 	text, _ := os.ReadFile(path)
 	if _, err := fmt.Sscan(string(text), &pid); err != nil {
-		return fmt.Errorf("%w; try again", errBusy)
+		return fmt.Errorf("%w; try again", ErrBusy)
 	}
-	return fmt.Errorf("%w (pid %d); wait for it or end it, and try again", errBusy, pid)
+	return fmt.Errorf("%w (pid %d); wait for it or end it, and try again", ErrBusy, pid)
 }
 
 func tryLock(path string) (*os.File, error) {
@@ -77,7 +78,7 @@ func tryLock(path string) (*os.File, error) {
 	opened, _ := file.Stat()
 	current, _ := os.Stat(path)
 	if errors.Is(err, unix.EWOULDBLOCK) || (err == nil && !os.SameFile(opened, current)) {
-		err = errBusy
+		err = ErrBusy
 	}
 	if err != nil {
 		_ = file.Close()

@@ -1,6 +1,7 @@
 package pricerd
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,6 +17,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/remctl/remctl/internal/product/netnslock"
 	"github.com/remctl/remctl/internal/product/netnswatch"
 	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/loader"
@@ -102,10 +104,10 @@ func RunBackground(ctx context.Context, arguments []string, open func(proc.Kind,
 		return err
 	}
 	defer pricer.Close()
-	if err = pricer.refresh(ifindex); err == nil && len(pricer.interfaces) == 0 {
-		err = errors.New("the interface or its filter has just been removed")
-	}
-	if err != nil {
+	// A repair cannot succeed yet, since attach holds the lock. The next check makes it.
+	err = pricer.refresh(ifindex)
+	if len(pricer.Owned()) == 0 || (err != nil && !errors.Is(err, netnslock.ErrBusy)) {
+		err = cmp.Or(err, errors.New("the interface or its filter has just been removed"))
 		report(err.Error())
 		return err
 	}

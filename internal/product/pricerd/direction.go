@@ -24,6 +24,7 @@ type queue struct {
 	name    settings.Direction
 	ifindex int
 	frame   units.Bytes
+	header  units.Bytes // that the interface counts before the IP packet
 	sampler *tcctl.Sampler
 
 	config     *pricer.Config
@@ -42,6 +43,7 @@ func (l *queue) reload() error {
 	}
 	resolved, err := values.Resolve(l.name)
 	if err == nil {
+		resolved = resolved.OnDevice(l.header)
 		l.config = &resolved.Config
 	}
 	return err

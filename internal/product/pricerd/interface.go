@@ -7,6 +7,7 @@ import (
 	"github.com/cilium/ebpf"
 
 	"github.com/remctl/remctl/internal/product/attachment"
+	"github.com/remctl/remctl/internal/product/firewall"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
@@ -17,6 +18,7 @@ type managedInterface struct {
 	link   tcctl.Link
 	queues []*queue
 
+	mayBypass  bool // it still skipped nftables after a repair, as its settings allow
 	repairOwed bool // the last repair failed, and is owed even if no direction is left
 }
 
@@ -47,7 +49,7 @@ func (p *Pricer) refresh(ifindex int) error {
 
 	var kept []*queue
 	for _, d := range a.Directions() {
-		priced, openErr := p.directionFor(s, d)
+		priced, openErr := p.directionFor(s, link, d)
 		if err = errors.Join(err, openErr); priced != nil {
 			priced.frame = link.Frame()
 			kept = append(kept, priced)
@@ -66,7 +68,7 @@ func (p *Pricer) refresh(ifindex int) error {
 }
 
 // directionFor returns the priced form of d, old or new; nil if d has no datapath or another pricer.
-func (p *Pricer) directionFor(s *managedInterface, d *attachment.Direction) (*queue, error) {
+func (p *Pricer) directionFor(s *managedInterface, link tcctl.Link, d *attachment.Direction) (*queue, error) {
 	id, found := d.ProgramID()
 	if !found {
 		return nil, nil
@@ -77,10 +79,10 @@ func (p *Pricer) directionFor(s *managedInterface, d *attachment.Direction) (*qu
 		}
 		return s.queues[index], nil
 	}
-	return p.openDirection(d, id)
+	return p.openDirection(link, d, id)
 }
 
-func (p *Pricer) openDirection(d *attachment.Direction, id ebpf.ProgramID) (*queue, error) {
+func (p *Pricer) openDirection(link tcctl.Link, d *attachment.Direction, id ebpf.ProgramID) (*queue, error) {
 	datapath, err := p.reader.Cache.Open(id)
 	if errors.Is(err, loader.ErrLayout) {
 		return nil, nil
@@ -90,7 +92,7 @@ func (p *Pricer) openDirection(d *attachment.Direction, id ebpf.ProgramID) (*que
 	}
 	priced := &queue{
 		Datapath: datapath, program: id, token: p.owner.Token,
-		name: d.Name, ifindex: d.Device.Index, sampler: p.sampler,
+		name: d.Name, ifindex: d.Device.Index, header: link.Header(), sampler: p.sampler,
 	}
 	if !priced.isOwned() {
 		return nil, p.reader.Cache.Close(id, datapath)
@@ -141,12 +143,30 @@ func (p *Pricer) repair(s *managedInterface, seen *attachment.Attachment) error 
 	egress := s.datapath(settings.Egress)
 	hidden := egress != nil && attachment.IsHidden(egress, seen.Link, seen.Egress.Filters)
 	resized := seen.Link.MTU != s.link.MTU
-	if !hidden && !resized && !seen.IsCutOff() && len(s.queues) > 0 {
+	skipsFirewall, err := p.skipsFirewall(seen)
+	if err != nil {
+		return err
+	}
+	s.mayBypass = s.mayBypass && skipsFirewall
+	broken := hidden || seen.IsCutOff() || seen.IsUnguarded() || (skipsFirewall && !s.mayBypass)
+	if !broken && !resized && len(s.queues) > 0 {
 		return nil
 	}
-	err := p.repairer.Repair(seen.Link, resized)
-	if err == nil {
-		s.link = seen.Link
+	if err = p.repairer.Repair(seen.Link, resized); err == nil {
+		s.link, s.mayBypass = seen.Link, skipsFirewall
 	}
 	return err
+}
+
+// skipsFirewall reports whether the interface's incoming packets miss a part of nftables.
+func (p *Pricer) skipsFirewall(seen *attachment.Attachment) (_ bool, err error) {
+	if !seen.IsDirect() {
+		return false, nil
+	}
+	if p.firewall == nil {
+		if p.firewall, err = firewall.Watch(func() { p.Serve(everyInterface) }); err != nil {
+			return false, err
+		}
+	}
+	return p.firewall.HasHooks(), nil
 }

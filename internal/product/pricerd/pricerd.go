@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/remctl/remctl/internal/product/attachment"
+	"github.com/remctl/remctl/internal/product/firewall"
 	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/pricer"
@@ -27,12 +28,16 @@ const checkInterval = time.Second
 // looksPerRound bounds the interfaces that are looked at between two prices, and so the cost of the checks.
 const looksPerRound = 4
 
+// everyInterface stands for all of them in a request. No interface has this index.
+const everyInterface = 0
+
 // niceness keeps the price fresh on a busy router.
 const niceness = -10
 
 // Repairer makes the changes that a Pricer finds to be needed. Only the Pricer's goroutine calls it.
 type Repairer interface {
-	// Repair deals with what loses packets or hides the datapath, and with a new MTU if resized is set.
+	// Repair deals with what loses packets, skips the firewall or hides the datapath,
+	// and with a new MTU if resized is set.
 	Repair(link tcctl.Link, resized bool) error
 	// InterfaceGone removes what deleted interfaces have left behind.
 	InterfaceGone() error
@@ -46,6 +51,7 @@ type Pricer struct {
 	owner    loader.Owner
 	sampler  *tcctl.Sampler
 	alarm    *alarm
+	firewall *firewall.Watcher // nil until an interface needs it
 	loop     pricer.Loop
 
 	interfaces map[int]*managedInterface
@@ -80,7 +86,11 @@ func (p *Pricer) Close() error {
 	for ifindex := range p.interfaces {
 		p.release(ifindex)
 	}
-	return errors.Join(p.alarm.close(), p.sampler.Close(), p.repairer.Close())
+	var err error
+	if p.firewall != nil {
+		err = p.firewall.Close()
+	}
+	return errors.Join(err, p.alarm.close(), p.sampler.Close(), p.repairer.Close())
 }
 
 // Serve has the pricer look at an interface again, and price whatever it owns there. Any goroutine may call it.
@@ -126,6 +136,9 @@ func (p *Pricer) isService() bool { return proc.Kind(p.owner.Kind) == proc.Servi
 // takeRequests serves a few requests, and reports whether there were any.
 func (p *Pricer) takeRequests() bool {
 	p.mutex.Lock()
+	if index := slices.Index(p.requested, everyInterface); index >= 0 {
+		p.requested = slices.AppendSeq(slices.Delete(p.requested, index, index+1), maps.Keys(p.interfaces))
+	}
 	count := min(len(p.requested), looksPerRound)
 	taken := p.requested[:count]
 	p.requested = p.requested[count:]

@@ -35,7 +35,8 @@ func (s *service) converge(t *tracked, table config.Interface) (err error) {
 		t.retryAt = t.backoff.notBefore
 		if t.trouble == "" {
 			t.trouble = problem
-			s.logFor(t.link).Warn("something keeps changing it; repair postponed", "problem", problem, "for", t.retryAt.Sub(now).Round(time.Second))
+			s.logFor(t.link).Warn("something keeps changing it; repair postponed",
+				"problem", problem, "for", t.retryAt.Sub(now).Round(time.Second))
 		}
 		return nil
 	}
@@ -53,7 +54,11 @@ func (s *service) attach(t *tracked, table config.Interface) error {
 		return fmt.Errorf("the service manages at most %d interfaces; narrow the globs", config.MostInterfaces)
 	}
 	// A qdisc that has displaced our shaper has no claim to stay.
-	result, err := s.claim.Attach(t.link, table.Values, table.Replace || t.applied.Shapes(settings.Egress))
+	replace := table.Replace || t.applied.Shapes(settings.Egress)
+	result, err := s.claim.Attach(t.link, table.Values, replace)
+	if errors.Is(err, manager.ErrFirewall) {
+		return s.attachOutgoing(t, table, replace, err)
+	}
 	if err != nil {
 		t.held = t.held || s.claim.Prices(t.link)
 		if t.held && errors.Is(err, manager.ErrNoQueue) {
@@ -73,6 +78,22 @@ func (s *service) attach(t *tracked, table config.Interface) error {
 	}
 	t.held, t.applied, t.trouble = true, table.Values, ""
 	return nil
+}
+
+// attachOutgoing manages what it can of an interface whose incoming traffic must be left to the firewall.
+// It returns the refusal, so that the service logs it and keeps trying.
+func (s *service) attachOutgoing(t *tracked, table config.Interface, replace bool, refusal error) error {
+	outgoing := table.Values.With(settings.Values{settings.IngressRate: "none"})
+	_, err := s.claim.Attach(t.link, outgoing, replace)
+	t.held = t.held || s.claim.Prices(t.link)
+	switch {
+	case err == nil:
+		t.applied = outgoing
+		return fmt.Errorf("only outgoing traffic is managed: %w", refusal)
+	case errors.Is(err, manager.ErrNoQueue):
+		return refusal
+	}
+	return errors.Join(refusal, err)
 }
 
 func attributes(values settings.Values) (all []slog.Attr) {

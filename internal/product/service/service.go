@@ -25,13 +25,14 @@ const (
 const settleTime = 20 * time.Millisecond
 
 type service struct {
-	path     string
-	config   config.Config
-	log      *slog.Logger
-	claim    *manager.Claim
-	endpoint *metrics.Endpoint
-	changes  *changes
-	tracked  map[int]*tracked // by index, which survives a rename
+	path      string
+	config    config.Config
+	log       *slog.Logger
+	claim     *manager.Claim
+	endpoint  *metrics.Endpoint
+	changes   *changes
+	tracked   map[int]*tracked // by index, which survives a rename
+	unmatched map[string]bool  // the names that have been logged as matching nothing
 }
 
 // Run serves the process's network namespace until ctx ends, and then detaches.
@@ -42,7 +43,10 @@ func Run(ctx context.Context, path string, initial config.Config, reload <-chan 
 		return err
 	}
 	defer claim.Close()
-	s := &service{path: path, config: initial, log: log, claim: claim, endpoint: metrics.NewEndpoint(log, claim.StatusAll), tracked: map[int]*tracked{}}
+	s := &service{
+		path: path, config: initial, log: log, claim: claim,
+		endpoint: metrics.NewEndpoint(log, claim.StatusAll), tracked: map[int]*tracked{},
+	}
 	defer s.endpoint.Close()
 	// Events come first, so that none falls between them and the first look.
 	if s.changes, err = followChanges(log); err != nil {
@@ -93,7 +97,8 @@ func (s *service) follow(ctx context.Context, reload <-chan os.Signal) {
 			if part = (part + 1) % sweepParts; part == 0 {
 				s.listen()
 			}
-			s.visitEach(ctx, slices.DeleteFunc(s.list(), func(ifindex int) bool { return s.tracked[ifindex] != nil && ifindex%sweepParts != part }))
+			canWait := func(ifindex int) bool { return s.tracked[ifindex] != nil && ifindex%sweepParts != part }
+			s.visitEach(ctx, slices.DeleteFunc(s.list(), canWait))
 		case <-s.nextRetry():
 			s.visitEach(ctx, s.dueRetries())
 		case <-s.changes.pending:
@@ -140,18 +145,31 @@ func (s *service) listen() {
 
 // announce tells the log and systemd that the configuration is in force.
 func (s *service) announce(what string) {
-	present := map[string]bool{}
-	for _, t := range s.tracked {
-		present[t.link.Name] = true
-	}
-	for _, table := range s.config.Interfaces {
-		if !table.IsGlob() && !present[table.Name] {
-			s.log.Info("waiting for it to appear", "interface", table.Name)
-		}
-	}
+	s.logUnmatched()
 	held, failing := s.count()
 	s.log.Info(what, "config", s.path, "managed", held, "failing", failing)
 	notify(ready + "\nSTATUS=")
+}
+
+// logUnmatched names the tables that manage nothing, which may be misspelt.
+func (s *service) logUnmatched() {
+	links, err := s.claim.Links()
+	if err != nil {
+		return // list has logged it
+	}
+	used := map[string]bool{}
+	for _, link := range links {
+		if table, configured := s.tableFor(link); configured {
+			used[table.Name] = true
+		}
+	}
+	unmatched := map[string]bool{}
+	for _, table := range s.config.Interfaces {
+		if unmatched[table.Name] = !used[table.Name]; unmatched[table.Name] && !s.unmatched[table.Name] {
+			s.log.Warn("waiting for it to appear", "interface", table.Name, "cause", "no interface matches this name")
+		}
+	}
+	s.unmatched = unmatched
 }
 
 func (s *service) detachAll() error {

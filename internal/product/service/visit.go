@@ -89,15 +89,16 @@ func (s *service) visitEach(ctx context.Context, indexes []int) {
 	s.endpoint.SetFailing(failing)
 }
 
-func (s *service) tableFor(link tcctl.Link) (config.Interface, bool) {
+func (s *service) tableFor(link tcctl.LinkDetails) (config.Interface, bool) {
 	if _, isIFB := link.IFBOwner(); isIFB {
 		return config.Interface{}, false
 	}
-	return s.config.For(link.Name)
+	return s.config.For(link.Name, link.AltNames...)
 }
 
-func (s *service) visit(link tcctl.Link) {
-	table, configured := s.tableFor(link)
+func (s *service) visit(details tcctl.LinkDetails) {
+	link := details.Link
+	table, configured := s.tableFor(details)
 	t := s.tracked[link.Index]
 	switch {
 	case t == nil && !configured:
@@ -134,7 +135,7 @@ func (s *service) release(ifindex int) error {
 func (s *service) detach(t *tracked) error {
 	link, err := s.claim.Link(t.link.Index)
 	if err == nil {
-		err = s.claim.Detach(link)
+		err = s.claim.Detach(link.Link)
 	}
 	if err != nil && !errors.Is(err, tcctl.ErrNoLink) {
 		return fmt.Errorf("%s: %w", ifname.Printable(t.link.Name), err)
@@ -157,7 +158,10 @@ func (s *service) fail(t *tracked, err error) {
 }
 
 // inFileTerms rewords advice that was written for the command line.
-var inFileTerms = strings.NewReplacer("--replace", "replace = true", "--rate", "rate", "--shaper", "shaper")
+var inFileTerms = strings.NewReplacer(
+	"--replace", "replace = true", "--rate", "rate", "--shaper", "shaper",
+	"--ingress-rate", "ingress-rate", "--bypass-nftables", "bypass-nftables = true",
+)
 
 func (s *service) count() (held, failing int) {
 	for _, t := range s.tracked {

@@ -20,7 +20,8 @@ type Status struct {
 	Interface string             `json:"interface"`
 	Direction settings.Direction `json:"direction"`
 	State     State              `json:"state"`
-	Problem   string             `json:"problem,omitempty"` // why it is stale, and the remedy
+	Problem   string             `json:"problem,omitempty"`  // why it is stale, and the remedy
+	Nftables  string             `json:"nftables,omitempty"` // what the shaping of incoming traffic means for it
 	PricerPID uint32             `json:"pricer_pid"`
 
 	Law        string           `json:"law"`
