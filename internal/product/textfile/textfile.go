@@ -18,30 +18,34 @@ import (
 // Read returns the file's text as UTF-8 with LF line ends and no byte order mark.
 // It reads no further than limit. Errors begin with the path.
 func Read(path string, limit units.Bytes) ([]byte, error) {
-	text, err := readUpTo(path, limit)
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, about(path, err)
+	}
+	defer file.Close()
+	return ReadFrom(file, path, limit)
+}
+
+// ReadFrom is Read for a stream. Errors begin with its name.
+func ReadFrom(stream io.Reader, name string, limit units.Bytes) ([]byte, error) {
+	text, err := io.ReadAll(io.LimitReader(stream, int64(limit)+1))
+	if units.Bytes(len(text)) > limit {
+		err = fmt.Errorf("larger than the limit of %v: check that it is the right file", limit)
+	}
 	if err == nil {
 		text, err = clean(text)
 	}
-	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathError.Err
-	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, about(name, err)
 	}
 	return text, nil
 }
 
-func readUpTo(path string, limit units.Bytes) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
+func about(name string, err error) error {
+	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
+		err = pathError.Err
 	}
-	defer file.Close()
-	raw, err := io.ReadAll(io.LimitReader(file, int64(limit)+1))
-	if units.Bytes(len(raw)) > limit {
-		return nil, fmt.Errorf("larger than the limit of %v: check that it is the right file", limit)
-	}
-	return raw, err
+	return fmt.Errorf("%s: %w", name, err)
 }
 
 func clean(text []byte) ([]byte, error) {

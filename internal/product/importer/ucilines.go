@@ -1,18 +1,17 @@
-package sqm
+package importer
 
 import (
 	"fmt"
 	"strings"
 )
 
-// line is one command. UCI quotes and comments as the shell does.
+// line is one line of UCI, which quotes and comments as the shell does but has no variables.
 type line struct {
-	source   string // file and number
-	words    []string
-	computed bool // it has a substitution
+	source string // file and number
+	words  []string
 }
 
-// splitter keeps the state of split.
+// splitter keeps the state of splitUCI.
 type splitter struct {
 	path    string
 	number  int
@@ -22,8 +21,8 @@ type splitter struct {
 	inWord  bool
 }
 
-// split returns the lines that are not empty, without their comments and quotes.
-func split(path, text string) ([]line, error) {
+// splitUCI returns the lines that are not empty, without their comments and quotes.
+func splitUCI(path, text string) ([]line, error) {
 	s := &splitter{path: path, number: 1}
 	var quote byte
 	for i := 0; i < len(text); i++ {
@@ -37,9 +36,6 @@ func split(path, text string) ([]line, error) {
 		case c == '\\' && i+1 < len(text) && (quote == 0 || strings.IndexByte("$`\"\\", text[i+1]) >= 0):
 			i++
 			s.add(text[i : i+1])
-		case c == '$' || c == '`':
-			s.add(text[i : i+1])
-			s.current.computed = true
 		case quote != 0:
 			s.add(text[i : i+1])
 		case c == '"' || c == '\'':

@@ -1,4 +1,4 @@
-package sqm
+package importer
 
 import (
 	"strings"
