@@ -40,8 +40,7 @@ func usage(err error) error {
 }
 
 func commands() []*cli.Command {
-	return []*cli.Command{
-		demoCommand(),
+	return append([]*cli.Command{
 		attachCommand(),
 		setCommand(),
 		statusCommand(),
@@ -49,27 +48,23 @@ func commands() []*cli.Command {
 		watchCommand(),
 		runCommand(),
 		importCommand(),
-		probeCommand(),
 		reflectCommand(),
-		stabilityCommand(),
 		completeCommand(),
 		manualCommand(),
-		tcpCommand(),
-		experimentCommand(),
 		pricerCommand(),
-	}
+	}, researchCommands()...)
 }
 
 func newApp(stdout, stderr io.Writer) *cli.App {
 	app := &cli.App{
 		Name:    "remctl",
 		Usage:   "a full link with a short queue, by Random Exponential Marking",
-		Version: buildVersion(),
+		Version: buildVersion() + edition,
 		Description: `Examples:
-  remctl demo                                           see what it does, on a private test network
-  remctl attach wan --rate 19mbit --ingress-rate 92mbit cure bufferbloat on a 20/100 Mbit/s line
-  remctl status
-  remctl detach wan`,
+  remctl attach wan --rate 19mbit --ingress-rate 92mbit   cure bufferbloat on a 20/100 Mbit/s line
+  remctl status                                           check that it works
+  remctl detach wan                                       undo it
+  remctl demo                                             see what it does, on a private test network`,
 		Commands:       commands(),
 		Writer:         stdout,
 		ErrWriter:      stderr,

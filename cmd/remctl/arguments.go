@@ -23,6 +23,9 @@ func flagsFirst(commands []*cli.Command, arguments []string) []string {
 		return arguments
 	}
 	command := commands[index]
+	if command.SkipFlagParsing {
+		return arguments
+	}
 	if len(command.Subcommands) > 0 {
 		return append([]string{arguments[0]}, flagsFirst(command.Subcommands, arguments[1:])...)
 	}
@@ -49,7 +52,8 @@ func flagsFirst(commands []*cli.Command, arguments []string) []string {
 
 func takesValue(command *cli.Command, word string) bool {
 	for _, flag := range command.Flags {
-		if documented, ok := flag.(cli.DocGenerationFlag); ok && slices.Contains(flag.Names(), strings.TrimLeft(word, "-")) {
+		documented, ok := flag.(cli.DocGenerationFlag)
+		if ok && slices.Contains(flag.Names(), strings.TrimLeft(word, "-")) {
 			return documented.TakesValue()
 		}
 	}
@@ -58,12 +62,13 @@ func takesValue(command *cli.Command, word string) bool {
 
 func helpHint(c *cli.Context) string { return fmt.Sprintf("see `%s --help`", c.Command.HelpName) }
 
-var badValue = regexp.MustCompile(`^invalid (?:boolean )?value (".*") for (?:flag )?-([\w-]+): (?:parse error|value out of range)$`)
+var badValue = regexp.MustCompile(
+	`^invalid (?:boolean )?value (".*") for (?:flag )?-([\w-]+): (?:parse error|value out of range)$`)
 
 func onUsageError(c *cli.Context, err error, _ bool) error {
 	text := err.Error()
 	if name, found := strings.CutPrefix(text, "flag provided but not defined: -"); found {
-		text = "there is no flag --" + ifname.Printable(name)
+		return usage(fmt.Errorf("there is no flag --%s; %s", ifname.Printable(name), adviceForFlag(c, name)))
 	} else if name, found := strings.CutPrefix(text, "flag needs an argument: -"); found {
 		text = "--" + name + " needs a value"
 	} else if match := badValue.FindStringSubmatch(text); match != nil {
@@ -77,7 +82,7 @@ func onUsageError(c *cli.Context, err error, _ bool) error {
 // chooseCommand is the action where a command should have followed.
 func chooseCommand(c *cli.Context) error {
 	if c.NArg() > 0 {
-		return usage(fmt.Errorf("there is no command %q; %s", c.Args().First(), helpHint(c)))
+		return usage(fmt.Errorf("there is no command %q; %s", c.Args().First(), adviceForCommand(c)))
 	}
 	c.App.Writer = c.App.ErrWriter
 	show := cli.ShowSubcommandHelp
@@ -95,8 +100,8 @@ func wantArguments(c *cli.Context, least, most int) error {
 	case c.NArg() <= most:
 		return nil
 	case slices.Contains([]string{"true", "false", "on", "off", "yes", "no"}, extra):
-		return usage(fmt.Errorf("unexpected argument %q; write a switch with an equals sign, as in --ecn=%s", extra, extra))
+		return usage(fmt.Errorf("unexpected argument %q; write a switch with an equals sign, as in --ecn=%[1]s", extra))
 	default:
-		return usage(fmt.Errorf("unexpected argument %q; %s", extra, helpHint(c)))
+		return usage(fmt.Errorf("unexpected argument %q; %s", extra, adviceForArgument(c, extra)))
 	}
 }

@@ -1,9 +1,11 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/remctl/remctl/internal/product/settings"
 )
@@ -33,7 +35,15 @@ func unknownKey(key string, known []string) error {
 	if key == metricsKey {
 		return errors.New("metrics is for the whole service; move it above the first [[interface]]")
 	}
-	return fmt.Errorf("unknown key %s; did you mean %s?", shown(key), settings.Nearest(key, known))
+	advice := cmp.Or(settings.AdviceForName(key, settings.AsKey), settings.DidYouMean(key, known, ""),
+		"`remctl attach --help` lists the settings")
+	switch strings.ToLower(key) {
+	case "interface", "iface", "dev", "device":
+		advice = `below a line [[interface]], write name = "eth0"`
+	case "enabled":
+		advice = "every table is in force; remove the table to switch it off"
+	}
+	return fmt.Errorf("unknown key %s; %s", shown(key), advice)
 }
 
 func shown(text string) string {

@@ -111,13 +111,17 @@ func numberIn(above, most float64) func(string) (float64, error) {
 func decimal(number float64) string { return strconv.FormatFloat(number, 'f', -1, 64) }
 
 // oneOf returns the choice that text spells, as the value of the named setting.
-func oneOf(_, text string, choices []string) (string, error) {
+func oneOf(name, text string, choices []string) (string, error) {
 	for _, word := range choices {
 		if strings.EqualFold(text, word) {
 			return word, nil
 		}
 	}
-	return "", fmt.Errorf("%q is not one of %s; did you mean %s?", text, strings.Join(choices, ", "), Nearest(text, choices))
+	message := fmt.Sprintf("%q is not one of %s", text, strings.Join(choices, ", "))
+	if advice := adviceForValue(name, text, choices); advice != "" {
+		message += "; " + advice
+	}
+	return "", errors.New(message)
 }
 
 func parseParam(param pricer.Param, text string) (value pricer.Value, err error) {
@@ -131,7 +135,8 @@ func parseParam(param pricer.Param, text string) (value pricer.Value, err error)
 	case pricer.DurationParam:
 		value.Duration, err = units.ParseDuration(text)
 		if seconds := value.Duration.Seconds(); err == nil && (seconds <= param.Above || seconds > param.Most) {
-			err = outOfRange(text, fmt.Sprintf("above %s and at most %s", units.Seconds(param.Above), units.Seconds(param.Most)))
+			above, most := units.Seconds(param.Above), units.Seconds(param.Most)
+			err = outOfRange(text, fmt.Sprintf("above %s and at most %s", above, most))
 		}
 	}
 	return value, err

@@ -1,0 +1,28 @@
+//go:build router
+
+package main
+
+import (
+	"fmt"
+
+	"github.com/urfave/cli/v2"
+)
+
+// edition is added to the version.
+const edition = " (router build)"
+
+// researchCommands returns stand-ins that say what the router build leaves out.
+func researchCommands() (commands []*cli.Command) {
+	for _, name := range []string{"demo", "probe", "stability", "tcp", "experiment"} {
+		commands = append(commands, &cli.Command{
+			Name:            name,
+			Usage:           "left out of the router build",
+			SkipFlagParsing: true,
+			HideHelp:        true,
+			Action: func(*cli.Context) error {
+				return fmt.Errorf("%s is left out of the router build to save space; use the full remctl for it", name)
+			},
+		})
+	}
+	return commands
+}
