@@ -5,13 +5,10 @@ import (
 	"context"
 	"log/slog"
 	"net"
-	"net/http"
+	"sync/atomic"
 	"syscall"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/net/netutil"
 	"golang.org/x/sys/unix"
 
@@ -21,9 +18,7 @@ import (
 // No client may tie up the process that prices.
 const (
 	readTimeout     = 5 * time.Second
-	scrapeTimeout   = 20 * time.Second
 	writeTimeout    = 30 * time.Second
-	idleTimeout     = 90 * time.Second
 	mostScrapes     = 4
 	mostConnections = 64
 	largestHeader   = 8 << 10
@@ -31,48 +26,34 @@ const (
 
 // Endpoint is the HTTP server, and the service's own metrics.
 type Endpoint struct {
-	log      *slog.Logger
-	handler  http.Handler
-	server   *http.Server // nil while it is off
-	listener net.Listener
+	log  *slog.Logger
+	read func() ([]status.Status, error)
 
-	configValid, failing prometheus.Gauge
-	repairs              prometheus.Counter
+	address  string // empty while it is off
+	listener net.Listener
+	stop     func()
+
+	configInvalid    atomic.Bool
+	failing, repairs atomic.Int64
 }
 
 // NewEndpoint returns an endpoint that calls read at each scrape. It is off until Listen.
 func NewEndpoint(log *slog.Logger, read func() ([]status.Status, error)) *Endpoint {
-	e := &Endpoint{
-		log:         log,
-		configValid: prometheus.NewGauge(prometheus.GaugeOpts{Name: "remctl_config_valid", Help: "0 if the last reload found the file invalid, else 1."}),
-		failing:     prometheus.NewGauge(prometheus.GaugeOpts{Name: "remctl_failing_interfaces", Help: "Interfaces that are present and not as configured."}),
-		repairs:     prometheus.NewCounter(prometheus.CounterOpts{Name: "remctl_repairs_total", Help: "Times that the service set out to undo another program's change."}),
-	}
-	e.configValid.Set(1)
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(newCollector(read), e.configValid, e.failing, e.repairs, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	routes := http.NewServeMux()
-	routes.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{
-		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn), ErrorHandling: promhttp.ContinueOnError,
-		MaxRequestsInFlight: mostScrapes, Timeout: scrapeTimeout,
-	}))
-	routes.Handle("GET /{$}", http.RedirectHandler("/metrics", http.StatusFound))
-	e.handler = routes
-	return e
+	return &Endpoint{log: log, read: read}
 }
 
 // SetConfigValid records the outcome of a reload.
-func (e *Endpoint) SetConfigValid(valid bool) { e.configValid.Set(oneIf(valid)) }
+func (e *Endpoint) SetConfigValid(valid bool) { e.configInvalid.Store(!valid) }
 
 // SetFailing records how many interfaces are not as configured.
-func (e *Endpoint) SetFailing(count int) { e.failing.Set(float64(count)) }
+func (e *Endpoint) SetFailing(count int) { e.failing.Store(int64(count)) }
 
 // CountRepair records a repair.
-func (e *Endpoint) CountRepair() { e.repairs.Inc() }
+func (e *Endpoint) CountRepair() { e.repairs.Add(1) }
 
 // Listen moves the endpoint to an address, or switches it off for "".
 func (e *Endpoint) Listen(address string) error {
-	if e.server != nil && e.server.Addr == address {
+	if e.address == address {
 		return nil
 	}
 	e.Close()
@@ -83,12 +64,7 @@ func (e *Endpoint) Listen(address string) error {
 	if err != nil {
 		return err
 	}
-	server := &http.Server{
-		Addr: address, Handler: e.handler, ErrorLog: slog.NewLogLogger(e.log.Handler(), slog.LevelWarn),
-		ReadTimeout: readTimeout, WriteTimeout: writeTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: largestHeader,
-	}
-	e.server, e.listener = server, listener
-	go func() { _ = server.Serve(netutil.LimitListener(listener, mostConnections)) }()
+	e.address, e.listener, e.stop = address, listener, e.serve(netutil.LimitListener(listener, mostConnections))
 	e.log.Info("serving metrics", "address", address)
 	return nil
 }
@@ -100,8 +76,9 @@ func bindFreely(_, _ string, socket syscall.RawConn) error {
 
 // Close switches the endpoint off.
 func (e *Endpoint) Close() {
-	if e.server != nil {
-		_, _ = e.server.Close(), e.listener.Close() // the server may not have taken the listener yet
-		e.server, e.listener = nil, nil
+	if e.address != "" {
+		e.stop()
+		_ = e.listener.Close() // the server may not have taken the listener yet
+		e.address = ""
 	}
 }

@@ -31,7 +31,7 @@ func partlyReadable() *Endpoint {
 
 func page() string {
 	recorder := httptest.NewRecorder()
-	partlyReadable().handler.ServeHTTP(recorder, httptest.NewRequest(http.MethodGet, "/metrics", nil))
+	partlyReadable().handler().ServeHTTP(recorder, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 	return recorder.Body.String()
 }
 
