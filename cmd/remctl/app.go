@@ -9,6 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/remctl/remctl/internal/product/excerpt"
 	"github.com/remctl/remctl/internal/product/settings"
 )
 
@@ -111,7 +112,7 @@ func run(ctx context.Context, arguments []string, stdout, stderr io.Writer) int 
 		exit = exitError{exitFailure, err}
 	}
 	if exit.err != nil {
-		fmt.Fprintln(stderr, "remctl:", err)
+		fmt.Fprintln(stderr, "remctl:", excerpt.Cut(err.Error()))
 	}
 	return exit.code
 }

@@ -16,6 +16,7 @@ import (
 func withChange(c *cli.Context, action func(context.Context, *manager.Manager) error) error {
 	ctx, stop := signal.NotifyContext(c.Context, hangUp()...)
 	defer stop()
+	defer finishFirst()()
 	return withManager(func(m *manager.Manager) error {
 		m.WaitUntil(ctx)
 		return action(ctx, m)

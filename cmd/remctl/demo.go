@@ -66,6 +66,7 @@ func runDemo(c *cli.Context) error {
 		return fmt.Errorf("demo: %w", err)
 	}
 	fmt.Fprintf(c.App.ErrWriter, "A private %s link with a %s round trip and a %s buffer, under %d × CUBIC with ECN\n", link.Rate, link.RTT, demo.Buffer, link.Flows)
+	defer finishFirst()()
 	progress := startProgress(c.App.ErrWriter, demo.Duration)
 	comparison, err := demo.Run(c.Context, link, func(name string) { progress.stage("Measuring " + name) })
 	progress.stop()

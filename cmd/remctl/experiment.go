@@ -92,6 +92,7 @@ func runExperiment(c *cli.Context) error {
 func runSchemes(c *cli.Context, e experiment.Experiment, schemes []experiment.Scheme, dir string) (left []string, err error) {
 	progress := startProgress(c.App.ErrWriter, e.Duration()*time.Duration(len(schemes)))
 	defer progress.stop()
+	defer finishFirst()()
 	for index, scheme := range schemes {
 		if err == nil {
 			progress.stage(fmt.Sprintf("Measuring %s, %d of %d", scheme.Name, index+1, len(schemes)))

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
@@ -34,6 +35,9 @@ func runService(c *cli.Context) error {
 	if err := wantArguments(c, 0, 0); err != nil {
 		return err
 	}
+	// Go ends a crash with status 2, which here means a bad configuration, and tells systemd not to restart.
+	// With this it ends by SIGABRT.
+	debug.SetTraceback("crash")
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 	defer signal.Stop(reload)
@@ -48,5 +52,6 @@ func runService(c *cli.Context) error {
 		return err
 	}
 	signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not end the service
+	defer finishFirst()()
 	return service.Run(c.Context, path, initial, reload, service.NewLog(c.App.ErrWriter))
 }

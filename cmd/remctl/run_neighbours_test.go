@@ -2,7 +2,10 @@ package main
 
 import (
 	"strings"
+	"syscall"
 	"testing"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/remctl/remctl/internal/testnet/labtest"
 )
@@ -50,4 +53,13 @@ func TestServiceLeavesIncomingTrafficToAChainThatItCannotKeep(t *testing.T) {
 	d.awaitLog("bypass-nftables = true")
 	d.shell("nft flush ruleset")
 	d.awaitServed(wanUp, wanDown)
+}
+
+// The unit does not restart the service after exit status 2, which is Go's own for a crash.
+func TestCrashIsNotTakenForABadConfiguration(t *testing.T) {
+	t.Parallel()
+	d := startDaemon(t, labtest.Namespace(t, addVeth("wan")), tableOf("wan", upLine))
+	labtest.Check(t, unix.Prlimit(d.Process.Pid, unix.RLIMIT_CORE, &unix.Rlimit{}, nil))
+	d.signal(syscall.SIGABRT)
+	d.wait(t).expect(t, -1, "SIGABRT")
 }

@@ -36,6 +36,11 @@ func (m *Manager) stopService(dryRun bool) (Result, error) {
 		_ = process.Signal(unix.SIGCONT)
 		deadline := time.Now().Add(servicePatience)
 		for ; m.namespace.ServicePID() == pid; time.Sleep(5 * time.Millisecond) {
+			select {
+			case <-m.giveUp:
+				return errors.New("interrupted; it has been told to stop, and detaches its interfaces by itself")
+			default:
+			}
 			if time.Now().After(deadline) {
 				return errors.New("it does not end; kill it and try again")
 			}

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/coreos/go-systemd/v22/daemon"
+
+	"github.com/remctl/remctl/internal/product/excerpt"
 )
 
 const (
@@ -43,10 +45,14 @@ func feedWatchdog(ctx context.Context, stalled func() time.Duration) {
 // NewLog returns the service's logger. It leaves the time to the journal, if that is where it goes.
 func NewLog(to io.Writer) *slog.Logger {
 	inJournal := os.Getenv("JOURNAL_STREAM") != ""
-	return slog.New(slog.NewTextHandler(to, &slog.HandlerOptions{ReplaceAttr: func(_ []string, attribute slog.Attr) slog.Attr {
+	edit := func(_ []string, attribute slog.Attr) slog.Attr {
 		if inJournal && attribute.Key == slog.TimeKey {
 			return slog.Attr{}
 		}
+		if attribute.Key == "error" {
+			return slog.String(attribute.Key, excerpt.Cut(attribute.Value.String()))
+		}
 		return attribute
-	}}))
+	}
+	return slog.New(slog.NewTextHandler(to, &slog.HandlerOptions{ReplaceAttr: edit}))
 }

@@ -58,8 +58,11 @@ func ReadNetwork(path string, given Terms, changes settings.Values) (Network, er
 
 func parseNetwork(text []byte, given Terms, changes settings.Values) (Network, error) {
 	text = bytes.ReplaceAll(text, []byte("\u00a0"), []byte(" ")) // as pasted from a web page
+	if err := checkKeys(text); err != nil {
+		return Network{}, err
+	}
 	var file networkFile
-	if err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(&file); err != nil {
+	if err := toml.Unmarshal(text, &file); err != nil {
 		return Network{}, locate(err)
 	}
 	switch links, routes := len(file.Link), len(file.Route); {
@@ -98,10 +101,6 @@ func parseNetwork(text []byte, given Terms, changes settings.Values) (Network, e
 
 // locate gives a decoder's error its line.
 func locate(err error) error {
-	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
-		line, _ := unknown.Errors[0].Position()
-		return fmt.Errorf("line %d: there is no key %q; `remctl stability --help` shows a network file", line, strings.Join(unknown.Errors[0].Key(), "."))
-	}
 	if malformed, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := malformed.Position()
 		text := strings.TrimPrefix(malformed.Error(), "toml: ")
