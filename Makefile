@@ -47,7 +47,7 @@ test: build ## Run the tests in this kernel (RUN=regexp, TESTFLAGS=-v)
 simtest: build ## Run the traffic tests in the simulator, in virtual time (RUN=regexp)
 	@simtest/run
 
-vmtest: build ## Run the kernel-dependent tests in virtual machines (RUN=regexp, KERNEL=6.1, 6.12 or a path)
+vmtest: ## Run the kernel-dependent tests in virtual machines (RUN=regexp, KERNEL=6.1,6.12,newest,arm64,armhf or a path)
 	@vmtest/run
 
 install: bin/remctl ## Install the program, unit, manual and completions (PREFIX=/usr/local, CONFDIR, DESTDIR)
