@@ -44,7 +44,7 @@ func (b *builder) open(path []string, inArray bool, at offset) error {
 	case name == interfaceKey+"."+ingressKey:
 		return fault{at, errors.New("write [interface.ingress], with one pair of brackets, below the [[interface]] that it belongs to")}
 	default:
-		return fault{at, fmt.Errorf("unknown table %s; did you mean %s?", shown(name), settings.Nearest(name, []string{"[[interface]]", "[interface.ingress]", "[[interface.host]]"}))}
+		return fault{at, unknownTable(name)}
 	}
 }
 

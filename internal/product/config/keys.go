@@ -46,6 +46,14 @@ func unknownKey(key string, known []string) error {
 	return fmt.Errorf("unknown key %s; %s", shown(key), advice)
 }
 
+func unknownTable(name string) error {
+	headers := strings.NewReplacer("interface.ingress", "[interface.ingress]", "interface.host", "[[interface.host]]",
+		"interface", "[[interface]]")
+	tables := []string{"interface", "interface.ingress", "interface.host"}
+	advice := cmp.Or(settings.DidYouMean(name, tables, ""), "the tables are "+strings.Join(tables, ", "))
+	return fmt.Errorf("unknown table %s; %s", shown(name), headers.Replace(advice))
+}
+
 func shown(text string) string {
 	if len(text) > longestShown {
 		return strconv.Quote(text[:longestShown]) + "..."

@@ -42,14 +42,27 @@ func parse(text []byte) (Config, error) {
 	return b.config, nil
 }
 
+// tomlSwitches gives TOML's spelling of the words that people use for a switch.
+var tomlSwitches = map[string]string{
+	"yes": "true", "on": "true", "true": "true", "no": "false", "off": "false", "false": "false",
+}
+
+func isSwitch(key string) bool {
+	setting, _ := settings.Named(strings.TrimPrefix(key, settings.IngressPrefix))
+	return setting.Bool || key == replaceKey
+}
+
 func explainSyntax(text []byte, syntax *toml.DecodeError) error {
 	number, _ := syntax.Position()
 	cause := strconv.Quote(strings.TrimPrefix(syntax.Error(), "toml: "))
 	cause = strings.ReplaceAll(cause[1:len(cause)-1], `\"`, `"`)
 	if lines := strings.SplitN(string(text), "\n", number+1); number <= len(lines) {
 		line, _, _ := strings.Cut(lines[number-1], "#")
-		if _, value, found := strings.Cut(line, "="); strings.Contains(line, "\u00a0") {
+		key, value, found := strings.Cut(line, "=")
+		if switched := tomlSwitches[strings.ToLower(strings.TrimSpace(value))]; strings.Contains(line, "\u00a0") {
 			cause = "it holds a no-break space, as text copied from a web page may; type the line again"
+		} else if switched != "" && isSwitch(strings.TrimSpace(key)) && !strings.Contains(cause, "already") {
+			cause = fmt.Sprintf("a switch is true or false; write %s = %s", strings.TrimSpace(key), switched)
 		} else if found && !strings.ContainsAny(value, `"'`) && !strings.Contains(cause, "already") {
 			cause += `; text needs straight quotes, as in rate = "19mbit"`
 		}

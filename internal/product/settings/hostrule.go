@@ -1,6 +1,7 @@
 package settings
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -168,7 +169,8 @@ func parsePrefix(text string) (netip.Prefix, error) {
 func (r *HostRule) SetOption(key, text string) (err error) {
 	switch text = strings.TrimSpace(text); {
 	case !slices.Contains(HostOptions, key):
-		return fmt.Errorf("unknown option %s; did you mean %s?", shownRule(key), Nearest(key, HostOptions))
+		advice := cmp.Or(DidYouMean(key, HostOptions, ""), "the options are "+strings.Join(HostOptions, ", "))
+		return fmt.Errorf("unknown option %s; %s", shownRule(key), advice)
 	case key == HostName:
 		r.Name, err = text, checkHostName(text)
 	case len(text) > longestValue:

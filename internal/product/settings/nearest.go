@@ -43,9 +43,3 @@ func isSlip(word, name string) bool {
 	distance, length := smetrics.WagnerFischer(word, name, 1, 1, 1), max(len(word), len(name))
 	return (distance == 1 && length > 3) || (distance == 2 && len(word) >= 8)
 }
-
-// Nearest returns the name that a mistyped word takes the fewest insertions and deletions to reach.
-func Nearest(word string, names []string) string {
-	distance := func(name string) int { return smetrics.WagnerFischer(normalised(word), name, 1, 1, 2) }
-	return slices.MinFunc(names, func(a, b string) int { return distance(a) - distance(b) })
-}
