@@ -5,7 +5,9 @@ package importer
 import (
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/remctl/remctl/internal/product/config"
 	"github.com/remctl/remctl/internal/product/textfile"
@@ -37,15 +39,26 @@ func leftOut(source, name, cause string) Entry {
 	return Entry{Source: source, Notes: []string{fmt.Sprintf("%.80q is left out: %s", name, cause)}}
 }
 
+// pasted matches what text picks up on its way through a terminal or a forum: colour codes and code fences.
+var pasted = regexp.MustCompile("\x1b\\[[0-9;]*[mK]|(?m:^```\\w*$)")
+
 // read returns a file's text, and the name by which messages know it.
 func (im Importer) read(path string) (name, text string, err error) {
 	var content []byte
-	if path == stdinPath {
-		content, err = textfile.ReadFrom(im.Stdin, stdinName, largestFile)
-		return stdinName, string(content), err
+	if name = nameOf(path); path == stdinPath {
+		content, err = textfile.ReadFrom(im.Stdin, name, largestFile)
+	} else {
+		content, err = textfile.Read(path, largestFile)
 	}
-	content, err = textfile.Read(path, largestFile)
-	return path, string(content), err
+	return name, strings.ReplaceAll(pasted.ReplaceAllString(string(content), ""), "\u00a0", " "), err
+}
+
+// nameOf returns how messages refer to these files.
+func nameOf(paths ...string) string {
+	if slices.Equal(paths, []string{stdinPath}) {
+		return stdinName
+	}
+	return strings.Join(paths, ", ")
 }
 
 func tooMany(source string) error {

@@ -101,7 +101,7 @@ func (im Importer) Networkd(paths []string) (entries []Entry, err error) {
 	}
 	converted, err := im.convertDevices(&all)
 	if entries = append(entries, converted...); err == nil && len(entries) == 0 {
-		err = fmt.Errorf("%s: found no [CAKE] section; give the .network files that have one", strings.Join(paths, ", "))
+		err = fmt.Errorf("%s: found no [CAKE] section; give the .network files that have one", nameOf(paths...))
 	}
 	if err != nil {
 		return nil, err

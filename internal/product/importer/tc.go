@@ -30,7 +30,9 @@ func (c command) after(keyword string) string {
 var (
 	shownQdisc  = regexp.MustCompile(`(?m)^[ \t]*qdisc \w+ [0-9a-f]+: `)
 	shownDevice = regexp.MustCompile(`\btc\s.*\bq\w*\s+(?:s|l)\w*\s+dev\s+(\S+)`)
-	shownAsJSON = regexp.MustCompile(`^\s*\[\s*\{\s*"kind"`)
+	// strayOptions matches a part of CAKE's line, as is left when a terminal or a mail has wrapped it.
+	strayOptions = regexp.MustCompile(`\b(bandwidth \d|(raw|atm|ptm|noatm) overhead|split-gso)`)
+	shownAsJSON  = regexp.MustCompile(`^\s*\[\s*\{\s*"kind"`)
 )
 
 // otherShapers lists the qdiscs whose rates would be lost in silence if nothing were said.
@@ -49,7 +51,7 @@ func (im Importer) TC(paths []string) ([]Entry, error) {
 		case shownAsJSON.MatchString(text):
 			err = fmt.Errorf("%s: this is JSON; run `tc qdisc show` without -j", name)
 		case shownQdisc.MatchString(text):
-			commands = shownCommands(name, text)
+			commands, err = shownCommands(name, text)
 		default:
 			commands, err = scriptCommands(name, text)
 		}
@@ -66,20 +68,24 @@ func (im Importer) TC(paths []string) ([]Entry, error) {
 	}
 	if len(entries) == 0 {
 		return nil, fmt.Errorf("%s: found no CAKE qdisc; give a script with `tc qdisc add ... cake` lines, "+
-			"or the output of `tc qdisc show` while CAKE is running", strings.Join(paths, ", "))
+			"or the output of `tc qdisc show` while CAKE is running", nameOf(paths...))
 	}
 	return finish(entries)
 }
 
 // shownCommands turns each qdisc that tc has printed into the command that would add it.
-func shownCommands(name, text string) (commands []command) {
+func shownCommands(name, text string) (commands []command, err error) {
 	var device string // tc leaves it out when asked about one device, but people paste the command too
 	for index, line := range strings.Split(text, "\n") {
-		words := strings.Fields(line)
+		words, source := strings.Fields(line), fmt.Sprintf("%s:%d", name, index+1)
 		if match := shownDevice.FindStringSubmatch(line); match != nil {
 			device = match[1]
 		}
 		if !shownQdisc.MatchString(line) {
+			if strayOptions.MatchString(line) {
+				return nil, fmt.Errorf("%s: expected a line that tc printed; give its output alone, "+
+					"with each qdisc on one line", source)
+			}
 			continue
 		}
 		kind, rest, head := words[1], words[3:], []string{"qdisc", "add"}
@@ -96,9 +102,9 @@ func shownCommands(name, text string) (commands []command) {
 				head, rest = append(head, rest[:2]...), rest[2:]
 			}
 		}
-		commands = append(commands, command{fmt.Sprintf("%s:%d", name, index+1), slices.Concat(head, []string{kind}, rest)})
+		commands = append(commands, command{source, slices.Concat(head, []string{kind}, rest)})
 	}
-	return commands
+	return commands, nil
 }
 
 // follow takes note of a command whose first word is qdisc, filter or link.

@@ -84,7 +84,7 @@ func toggle(s Setting, at func(*Settings) *bool) Setting {
 
 // All returns every setting, in the order of the help.
 var All = sync.OnceValue(func() []Setting {
-	return slices.Concat(rateSettings(), framingSettings(), sharingSettings(), queueSettings(), lawSettings())
+	return slices.Concat(rateSettings(), queueSettings(), sharingSettings(), shaperSettings(), lawSettings())
 })
 
 func rateSettings() []Setting {
@@ -112,8 +112,12 @@ func rateSettings() []Setting {
 	}, func(s *Settings) *bool { return &s.BypassNftables })}
 }
 
-func framingSettings() []Setting {
+func shaperSettings() []Setting {
 	return []Setting{{
+		Name: limit, shaping: true,
+		Usage: "hard bound of the shaper's queue, in the units of target; derived unless given",
+		apply: field(func(s *Settings) *units.Amount { return &s.Limit }, parseLength),
+	}, {
 		Name: line, removable: true, shaping: true, longest: 2 * longestValue, Choices: units.LineWords(),
 		Usage: "the line's framing in CAKE's words, such as docsis or pppoe-ptm,ether-vlan",
 		apply: field(func(s *Settings) *units.Line { return &s.line }, parseLine),
@@ -128,7 +132,11 @@ func framingSettings() []Setting {
 	}, choice(Setting{
 		Name: linkLayer, Default: string(units.Ethernet), shaping: true,
 		Usage: "the bottleneck's framing: ethernet, atm or ptm",
-	}, func(s *Settings) *units.LinkLayer { return &s.Framing.LinkLayer }, units.Ethernet, units.ATM, units.PTM)}
+	}, func(s *Settings) *units.LinkLayer { return &s.Framing.LinkLayer },
+		units.Ethernet, units.ATM, units.PTM), choice(Setting{
+		Name: "shaper", Default: string(ShaperAuto), shaping: true,
+		Usage: "edt, htb, or auto for edt where the kernel has fq",
+	}, func(s *Settings) *Shaper { return &s.Shaper }, ShaperAuto, ShaperEDT, ShaperHTB)}
 }
 
 func sharingSettings() []Setting {
@@ -184,14 +192,7 @@ func queueSettings() []Setting {
 	}, func(s *Settings) *bool { return &s.ECN }), choice(Setting{
 		Name: "marking", Default: string(MarkingSpaced),
 		Usage: "spaced spreads marks evenly; random draws for each packet, as in the paper",
-	}, func(s *Settings) *Marking { return &s.Marking }, MarkingSpaced, MarkingRandom), {
-		Name: limit, shaping: true,
-		Usage: "hard bound of the shaper's queue, in the units of target; derived unless given",
-		apply: field(func(s *Settings) *units.Amount { return &s.Limit }, parseLength),
-	}, choice(Setting{
-		Name: "shaper", Default: string(ShaperAuto), shaping: true,
-		Usage: "edt, htb, or auto for edt where the kernel has fq",
-	}, func(s *Settings) *Shaper { return &s.Shaper }, ShaperAuto, ShaperEDT, ShaperHTB)}
+	}, func(s *Settings) *Marking { return &s.Marking }, MarkingSpaced, MarkingRandom)}
 }
 
 func lawSettings() []Setting {
