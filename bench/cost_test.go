@@ -13,13 +13,11 @@ import (
 
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
-	"github.com/remctl/remctl/internal/testnet/scenario"
-	"github.com/remctl/remctl/internal/units"
 )
 
 func remctl(b *testing.B, arguments string) string {
 	if os.Getenv("REMCTL_BINARY") == "" {
-		b.Fatal("REMCTL_BINARY is not set; run `make bench`")
+		b.Fatal("REMCTL_BINARY is not set; run `make bench-cost`")
 	}
 	return `"$REMCTL_BINARY" ` + arguments
 }
@@ -84,31 +82,4 @@ func BenchmarkCommand(b *testing.B) {
 			labtest.Shell(b, namespace, remctl(b, "status wan"))
 		}
 	})
-}
-
-// BenchmarkForwarding sends small packets as fast as one thread can, through a shaper that is set too high to hold them.
-func BenchmarkForwarding(b *testing.B) {
-	for _, c := range scenario.Contenders()[:3] {
-		b.Run(string(c), func(b *testing.B) {
-			network := labtest.Network(b, lab.Config{})
-			remove, err := c.Install(network.Router(), scenario.Row{Rate: 10 * units.Gbit, RTTs: network.RTTs})
-			if err != nil {
-				b.Skip(err)
-			}
-			defer func() { labtest.Check(b, remove()) }()
-			labtest.Stream(b, network, lab.UDP{Rate: 5 * units.Gbit, Frame: 64})
-			time.Sleep(time.Second)
-
-			received := func() uint64 {
-				link, err := network.Receiver().Netlink.LinkByName(lab.In)
-				labtest.Check(b, err)
-				return link.Attrs().Statistics.RxPackets
-			}
-			before := received()
-			for b.Loop() {
-				time.Sleep(time.Second)
-			}
-			b.ReportMetric(float64(received()-before)/b.Elapsed().Seconds(), "packets/s")
-		})
-	}
 }

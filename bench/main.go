@@ -1,11 +1,13 @@
-// Bench measures remctl beside the kernel's queue managers in the simulator, and writes up the results.
+// Bench measures remctl beside the kernel's queue managers in the simulator, and prints a line for each run.
 // It runs from the root of the source tree, and starts a guest for each run. See docs/testing.md.
 //
-//	bench [-row NAMES] [-contender NAMES] [-set NAME=VALUE]... [-trace INTERVAL]
+//	bench [-set NAME=VALUE]... [-trace INTERVAL] [ROWS[/CONTENDERS]]
 package main
 
 import (
+	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"flag"
 	"fmt"
@@ -45,6 +47,19 @@ func run(ctx context.Context, arguments []string) error {
 		return nil
 	}
 	fmt.Println(scenario.Heading)
-	_, err = runAll(ctx, jobs, o.guests, o.fresh, func(r outcome) { fmt.Println(r) })
+	results, err := runAll(ctx, jobs, o.guests, o.fresh, func(r outcome) { fmt.Println(r) })
+	if o.out != "" && len(results) > 0 {
+		err = errors.Join(err, writeLines(o.out, results))
+	}
 	return err
+}
+
+func writeLines(path string, results []scenario.Result) error {
+	var text bytes.Buffer
+	for _, result := range results {
+		if err := json.NewEncoder(&text).Encode(result); err != nil {
+			return err
+		}
+	}
+	return os.WriteFile(path, text.Bytes(), 0o644)
 }

@@ -16,15 +16,16 @@ import (
 )
 
 type options struct {
-	rows, contenders string
-	settings         settings.Values
-	rate             units.Rate
-	rtt              time.Duration
-	flows            int
-	settle, measure  time.Duration
-	trace            time.Duration
-	runs, guests     int
-	fresh, list      bool
+	rows, contenders       string
+	settings               settings.Values
+	rate                   units.Rate
+	rtt                    time.Duration
+	flows                  int
+	settle, measure        time.Duration
+	trace                  time.Duration
+	runs, peerRuns, guests int
+	out                    string
+	fresh, list            bool
 }
 
 func parseOptions(arguments []string) (options, error) {
@@ -48,17 +49,21 @@ func parseOptions(arguments []string) (options, error) {
 	flags.DurationVar(&o.settle, "settle", 0, "how long the traffic runs before the measurement")
 	flags.DurationVar(&o.measure, "measure", 0, "how long it is measured")
 	flags.DurationVar(&o.trace, "trace", 0, "print the backlog, the price and each group's rate at this interval")
-	flags.IntVar(&o.runs, "runs", 1, "how often to run each row")
+	flags.IntVar(&o.runs, "runs", 1, "how often remctl runs each row")
+	flags.IntVar(&o.peerRuns, "peer-runs", 1, "how often each peer does")
+	flags.StringVar(&o.out, "out", "", "also write the results to this `file`, for bench/report")
 	flags.IntVar(&o.guests, "guests", 1, "how many simulators run at once")
 	flags.BoolVar(&o.fresh, "fresh", false, "run the peers even if their results are cached")
 	if err := flags.Parse(arguments); err != nil {
 		return o, err
 	}
-	if flags.NArg() > 0 {
-		return o, fmt.Errorf("%q is not a flag; choose rows with -row", flags.Arg(0))
+	if flags.NArg() > 1 {
+		return o, fmt.Errorf("%q is one argument too many; flags come first", flags.Arg(1))
 	}
-	if o.runs < 1 || o.guests < 1 || o.flows < 0 || min(o.rtt, o.settle, o.measure, o.trace) < 0 {
-		return o, errors.New("-runs and -guests must be at least 1, and no number may be negative")
+	rows, contenders, _ := strings.Cut(flags.Arg(0), "/")
+	o.rows, o.contenders = cmp.Or(rows, o.rows), cmp.Or(contenders, o.contenders)
+	if min(o.runs, o.peerRuns, o.guests) < 1 || o.flows < 0 || min(o.rtt, o.settle, o.measure, o.trace) < 0 {
+		return o, errors.New("-runs, -peer-runs and -guests must be at least 1, and no number may be negative")
 	}
 	return o, nil
 }
@@ -78,7 +83,7 @@ func (o options) jobs() (jobs []job, err error) {
 			contenders = row.Contenders()
 		}
 		for _, contender := range contenders {
-			for repeat := range o.runs {
+			for repeat := range map[bool]int{true: o.runs, false: o.peerRuns}[contender == scenario.Remctl] {
 				jobs = append(jobs, job{Row: o.change(row, contender), Contender: contender, Trace: o.trace, Repeat: repeat})
 			}
 		}

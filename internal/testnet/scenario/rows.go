@@ -1,7 +1,6 @@
 package scenario
 
 import (
-	"slices"
 	"time"
 
 	"github.com/remctl/remctl/internal/testnet/lab"
@@ -14,10 +13,32 @@ const (
 	mbit = units.Mbit
 )
 
-// Rows returns the rows of the benchmark, after RFC 7928. The fast ones are short, since the
+// Family is rows that ask the same question.
+type Family struct {
+	Title string
+	Rows  []Row
+}
+
+// Families returns the rows of the benchmark, after RFC 7928. The fast ones are short, since the
 // simulator's real time grows with the number of packets.
-func Rows() []Row {
-	return slices.Concat(uniform(), fast(), mixed(), unresponsive(), shared(), incoming(), existing())
+func Families() []Family {
+	return []Family{
+		{"Flows that are alike", uniform()},
+		{"Fast links", fast()},
+		{"Flows that differ", mixed()},
+		{"Floods", unresponsive()},
+		{"Hosts and classes", shared()},
+		{"Downloads", incoming()},
+		{"On a FIFO that remctl does not own", existing()},
+	}
+}
+
+// Rows returns the rows of all families.
+func Rows() (rows []Row) {
+	for _, family := range Families() {
+		rows = append(rows, family.Rows...)
+	}
+	return rows
 }
 
 // link returns a row with one RTT.
