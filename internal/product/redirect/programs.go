@@ -7,6 +7,8 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
 	"golang.org/x/sys/unix"
+
+	"github.com/remctl/remctl/tcctl"
 )
 
 // The programs are assembled here, since C could take a device's index only through a map.
@@ -34,7 +36,10 @@ const (
 	controlTag = 0x72656d63746c7272 // "remctlrr"
 )
 
-const guardName = "remctl_guard"
+// shapedIndex is the tc_index of a packet that has been sent to the shaper. GRED reads the low four bits as a queue.
+const shapedIndex = 0x7270
+
+const guardName, matchName = "remctl_guard", "remctl_match"
 
 func load(name string, parts ...asm.Instructions) (*ebpf.Program, error) {
 	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{
@@ -81,12 +86,45 @@ func matchWhileExists(ifindex int) asm.Instructions {
 	}, finish(match), labelled("gone", finish(noMatch)))
 }
 
-// loadMatchUntagged picks the packets that have not yet been shaped. A tagged one gets here only without a guard.
-func loadMatchUntagged(returnIFB int) (*ebpf.Program, error) {
-	return load("remctl_match", asm.Instructions{
+// skipReturned passes over a packet that is back from the return path. It gets this far only without a guard.
+func skipReturned() asm.Instructions {
+	return slices.Concat(asm.Instructions{
 		asm.LoadMem(asm.R2, asm.R1, tcIndex, asm.Word),
-		asm.JNE.Imm(asm.R2, indexTag, "new"),
-	}, setTags(0, 0), finish(noMatch), labelled("new", matchWhileExists(returnIFB)))
+		asm.JNE.Imm(asm.R2, indexTag, "not returned"),
+	}, setTags(shapedIndex, 0), finish(noMatch), labelled("not returned", asm.Instructions{asm.Mov.Imm(asm.R0, 0)}))
+}
+
+// skipDecrypted passes over a packet that has been shaped as ESP, and that IPsec has put back on the interface after
+// decrypting it. Its tc_index tells it from one that GRO or the hardware has decrypted, and which comes only once.
+func skipDecrypted() asm.Instructions {
+	const stateSize, stateOnStack = 28, -40 // struct bpf_xfrm_state
+	return slices.Concat(asm.Instructions{
+		asm.Mov.Reg(asm.R6, asm.R1),
+		asm.LoadMem(asm.R2, asm.R1, tcIndex, asm.Word),
+		asm.JNE.Imm(asm.R2, 0, "indexed"),
+		asm.Mov.Imm(asm.R2, shapedIndex),
+		asm.StoreMem(asm.R1, tcIndex, asm.R2, asm.Word),
+		asm.Ja.Label("not decrypted"),
+
+		asm.Mov.Imm(asm.R2, 0).WithSymbol("indexed"),
+		asm.Mov.Reg(asm.R3, asm.RFP),
+		asm.Add.Imm(asm.R3, stateOnStack),
+		asm.Mov.Imm(asm.R4, stateSize),
+		asm.Mov.Imm(asm.R5, 0),
+		asm.FnSkbGetXfrmState.Call(),
+		asm.JNE.Imm(asm.R0, 0, "not decrypted"),
+	}, finish(noMatch), labelled("not decrypted", asm.Instructions{asm.Mov.Reg(asm.R1, asm.R6)}))
+}
+
+// loadMatch picks the packets that link sends to target. first is run ahead of its other checks.
+func loadMatch(link, target tcctl.Link, first asm.Instructions) (*ebpf.Program, error) {
+	// An IPsec interface sees only decrypted packets, and a kernel without IPsec lacks the helper.
+	if !slices.Contains([]string{"xfrm", "vti", "vti6"}, link.Kind) {
+		if program, err := load(matchName, first, skipDecrypted(), matchWhileExists(target.Index)); err == nil {
+			return program, nil
+		}
+	}
+	return load(matchName, first, matchWhileExists(target.Index))
 }
 
 // loadForward runs on the return device's egress hook, both before and after the shaper. The kernel reads
@@ -114,6 +152,7 @@ func loadGuard() (*ebpf.Program, error) {
 		asm.LoadImm(asm.R3, controlTag, asm.DWord),
 		asm.JNE.Reg(asm.R2, asm.R3, "new"),
 	}, setTags(0, 0), asm.Instructions{
+		asm.Mov.Imm(asm.R2, shapedIndex),
 		asm.StoreMem(asm.R1, tcClassID, asm.R2, asm.Word),
 	}, finish(accept), labelled("new", finish(passOn)))
 }

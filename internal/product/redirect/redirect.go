@@ -16,13 +16,12 @@
 package redirect
 
 import (
-	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
 )
 
 // Direct sends the interface's incoming packets straight to ifb.
 func Direct(conn *tcctl.Conn, link, ifb tcctl.Link) error {
-	match, err := loader.LoadMatchWhileExists(ifb.Index)
+	match, err := loadMatch(link, ifb, nil)
 	if err != nil {
 		return err
 	}
@@ -49,7 +48,7 @@ func WithReturn(conn *tcctl.Conn, link, ifb tcctl.Link) error {
 	if err := Guard(conn, link); err != nil {
 		return err
 	}
-	match, err := loadMatchUntagged(returnIFB.Index)
+	match, err := loadMatch(link, returnIFB, skipReturned())
 	if err != nil {
 		return err
 	}
