@@ -34,7 +34,7 @@ func attach(c *cli.Context) error {
 		return err
 	}
 	name, values := c.Args().First(), givenSettings(c)
-	report := func(result manager.Result) { printResult(c, ifname.Printable(name), result, "attached") }
+	report := func(result manager.Result) { printChange(c, name, result, "attached") }
 	return withChange(c, func(ctx context.Context, m *manager.Manager) error {
 		if c.Bool("foreground") {
 			err := m.Foreground(ctx, name, values, changeOptions(c), report)

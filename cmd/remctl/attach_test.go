@@ -27,7 +27,7 @@ func TestExistingQdiscsAreLeftAlone(t *testing.T) {
 			namespace := labtest.Namespace(t, script)
 			const show = "tc -details qdisc show dev wan | grep -v -e clsact -e overhead; tc class show dev wan"
 			qdiscs, listing := labtest.Shell(t, namespace, show), labtest.Listing(t, namespace)
-			if got := mustRemctl(t, namespace, "attach", "wan"); got != "wan: attached\n" {
+			if got := mustRemctl(t, namespace, "attach", "wan"); !strings.HasPrefix(got, "wan: attached\n  now managing the queue of its "+kind) {
 				t.Errorf("attach prints %q", got)
 			}
 			mustRemctl(t, namespace, "set", "wan", "--target", "20p")
@@ -208,5 +208,22 @@ func TestPricerKeepsNothingOfItsCaller(t *testing.T) {
 	held := labtest.Shell(t, namespace, fmt.Sprintf(`cd /proc/%d; readlink cwd fd/0 fd/1 fd/2; cut -d' ' -f6,7 stat; readlink fd/* | grep pipe || true`, pid))
 	if want := fmt.Sprintf("/\n/dev/null\n/dev/null\n/dev/null\n%d 0\n", pid); held != want {
 		t.Errorf("its folder, streams, session, terminal and pipes are\n%swant\n%s", held, want)
+	}
+}
+
+func TestAttachSaysWhatIsInForceAndWhatIsGone(t *testing.T) {
+	t.Parallel()
+	namespace := labtest.Namespace(t, addVeth("wan"))
+	for _, step := range [][2]string{
+		{"attach wan --rate 19mbit --ingress-rate 92mbit --target 9ms", "wan: attached\n" +
+			"  now shaping outgoing traffic to 19 Mbit/s and incoming to 92 Mbit/s; target 9ms\n" +
+			"  check it under load with `remctl status wan`\n"},
+		{"attach wan --ingress-rate 90mbit", "wan: attached\n  now shaping incoming traffic to 90 Mbit/s; target 5ms\n" +
+			"  removed the outgoing shaper (19 Mbit/s), --target=9ms\n"},
+		{"status wan", "wan ingress: active\n  verdict   idle\n"},
+	} {
+		if got := mustRemctl(t, namespace, strings.Fields(step[0])...); !strings.HasPrefix(got, step[1]) {
+			t.Errorf("%s prints\n%s", step[0], got)
+		}
 	}
 }

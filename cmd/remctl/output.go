@@ -5,10 +5,13 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 
+	"github.com/remctl/remctl/internal/product/excerpt"
+	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/manager"
 )
 
@@ -33,7 +36,7 @@ func withManager(action func(*manager.Manager) error) error {
 // printResult prints a change's warnings, and then its steps in a dry run or else the outcome.
 func printResult(c *cli.Context, subject string, result manager.Result, outcome string) {
 	for _, warning := range result.Warnings {
-		fmt.Fprintf(c.App.ErrWriter, "remctl: warning: %s: %s\n", subject, warning)
+		fmt.Fprintf(c.App.ErrWriter, "remctl: warning: %s: %s\n", subject, excerpt.Cut(warning))
 	}
 	if !c.Bool("dry-run") || len(result.Steps) == 0 {
 		fmt.Fprintf(c.App.Writer, "%s: %s\n", subject, outcome)
@@ -41,5 +44,24 @@ func printResult(c *cli.Context, subject string, result manager.Result, outcome 
 	}
 	for _, step := range result.Steps {
 		fmt.Fprintln(c.App.Writer, "would", step)
+	}
+}
+
+// printChange is printResult for attach and set. It adds what is now in force, and what no longer is.
+func printChange(c *cli.Context, name string, result manager.Result, outcome string) {
+	printResult(c, ifname.Printable(name), result, outcome)
+	if c.Bool("dry-run") {
+		return
+	}
+	fmt.Fprintf(c.App.Writer, "  now %s\n", result.InForce)
+	if len(result.Removed) > 0 {
+		fmt.Fprintf(c.App.Writer, "  removed %s\n", excerpt.Cut(strings.Join(result.Removed, ", ")))
+	}
+	switch {
+	case c.Command.Name != "attach":
+	case len(result.Removed) > 0:
+		fmt.Fprintln(c.App.Writer, "  (attach keeps only what it is given; `remctl set` keeps the rest)")
+	default:
+		fmt.Fprintf(c.App.Writer, "  check it under load with `remctl status %s`\n", ifname.Argument(name))
 	}
 }

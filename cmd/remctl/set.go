@@ -6,7 +6,6 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/manager"
 )
 
@@ -41,7 +40,7 @@ func set(c *cli.Context) error {
 	return withChange(c, func(_ context.Context, m *manager.Manager) error {
 		result, err := m.Set(name, changes, changeOptions(c))
 		if err == nil {
-			printResult(c, ifname.Printable(name), result, "changed")
+			printChange(c, name, result, "changed")
 		}
 		return err
 	})

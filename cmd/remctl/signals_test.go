@@ -15,7 +15,7 @@ import (
 func startForeground(t *testing.T, namespace *lab.Namespace) *process {
 	t.Helper()
 	p := startRemctl(t, namespace, "attach", "wan", "--foreground", "--rate", "1mbit", "--ingress-rate", "2mbit")
-	labtest.Eventually(t, "it has attached", func() bool { return p.stdout.String() == "wan: attached\n" })
+	labtest.Eventually(t, "it has attached", func() bool { return strings.HasPrefix(p.stdout.String(), "wan: attached\n") })
 	if report := labtest.Status(t, namespace, "wan")[0]; report.State != status.Active || int(report.PricerPID) != p.Process.Pid {
 		t.Fatalf("status is %+v", report)
 	}
@@ -47,7 +47,7 @@ func TestForegroundTakesOverAndIsTakenOver(t *testing.T) {
 	mustRemctl(t, namespace, "status", "wan")
 
 	labtest.Check(t, second.Process.Signal(syscall.SIGTERM))
-	if got := second.wait(t); got != (outcome{stdout: "wan: attached\nwan: detached\n"}) {
+	if got := second.wait(t); got.code != 0 || !strings.HasSuffix(got.stdout, "\nwan: detached\n") {
 		t.Errorf("it ends with %+v", got)
 	}
 	labtest.ExpectSnapshot(t, namespace, bare, 0)

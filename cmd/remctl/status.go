@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -35,11 +36,16 @@ func showStatus(c *cli.Context) error {
 		return err
 	}
 	var statuses []status.Status
+	var recent []status.Activity
 	err := withManager(func(m *manager.Manager) (err error) {
-		if c.NArg() == 0 {
-			statuses, err = m.StatusAll()
+		read := m.StatusAll
+		if c.NArg() > 0 {
+			read = func() ([]status.Status, error) { return m.Status(c.Args().First()) }
+		}
+		if c.Bool("json") {
+			statuses, err = read()
 		} else {
-			statuses, err = m.Status(c.Args().First())
+			statuses, recent, err = observe(read)
 		}
 		return err
 	})
@@ -56,18 +62,46 @@ func showStatus(c *cli.Context) error {
 			if index > 0 {
 				fmt.Fprintln(c.App.Writer)
 			}
-			printStatus(c.App.Writer, s)
+			printStatus(c.App.Writer, s, recent[index])
 		}
 	}
-	if notAttached || (c.NArg() > 0 && slices.ContainsFunc(statuses, func(s status.Status) bool { return s.State == status.Stale })) {
+	isStale := func(s status.Status) bool { return s.State == status.Stale }
+	if notAttached || (c.NArg() > 0 && slices.ContainsFunc(statuses, isStale)) {
 		return exitError{exitInactive, err}
 	}
 	return err
 }
 
-func printStatus(to io.Writer, s status.Status) {
+// observation is how long status watches the counters, to tell a busy link from an idle one.
+const observation = 200 * time.Millisecond
+
+// observe reads twice, and returns the later reports with the activity of each.
+func observe(read func() ([]status.Status, error)) ([]status.Status, []status.Activity, error) {
+	start := time.Now()
+	first, err := read()
+	if len(first) == 0 {
+		return nil, nil, err
+	}
+	earlier := map[[2]string]status.Status{}
+	for _, s := range first {
+		earlier[[2]string{s.Interface, string(s.Direction)}] = s
+	}
+	time.Sleep(observation)
+	elapsed := time.Since(start)
+	statuses, err := read()
+	recent := make([]status.Activity, len(statuses))
+	for index, s := range statuses {
+		if before, found := earlier[[2]string{s.Interface, string(s.Direction)}]; found {
+			recent[index] = s.Since(before, elapsed)
+		}
+	}
+	return statuses, recent, err
+}
+
+func printStatus(to io.Writer, s status.Status, recent status.Activity) {
 	row := func(label, text string) { fmt.Fprintf(to, "  %-9s %s\n", label, text) }
 	fmt.Fprintf(to, "%s %s: %s\n", ifname.Printable(s.Interface), s.Direction, s.State)
+	row("verdict", s.Verdict(recent).String())
 	if s.Problem != "" {
 		row("problem", s.Problem)
 	}
@@ -76,7 +110,8 @@ func printStatus(to io.Writer, s status.Status) {
 	}
 	switch {
 	case s.Shaper != settings.ShaperNone:
-		row("shaper", fmt.Sprintf("%s at %s, limit %s (%.0f ms)", s.Shaper, s.Rate, s.LimitBytes, units.Milliseconds(s.Rate.Time(s.LimitBytes))))
+		row("shaper", fmt.Sprintf("%s at %s, limit %s (%.0f ms)",
+			s.Shaper, s.Rate, s.LimitBytes, units.Milliseconds(s.Rate.Time(s.LimitBytes))))
 	case s.Rate > 0:
 		row("shaper", fmt.Sprintf("none; the %s qdisc drains at %s", s.Qdisc, s.Rate))
 	default:
@@ -87,8 +122,12 @@ func printStatus(to io.Writer, s status.Status) {
 	if flags := s.Settings.Flags(); flags != "" {
 		row("given", flags[1:])
 	}
+	if s.Nftables != "" {
+		row("nftables", s.Nftables)
+	}
 	row("price", fmt.Sprintf("%.4g (probability %.3g %%), from pricer %d", s.Price, 100*s.Probability, s.PricerPID))
 	row("backlog", fmt.Sprintf("%d packets, %s, delay %.1f ms", s.BacklogPackets, s.BacklogBytes, s.DelayMS))
 	row("traffic", fmt.Sprintf("%d packets (%d light), %s", s.Packets, s.Light, units.Bytes(s.Bytes)))
-	row("signals", fmt.Sprintf("%d marked, %d dropped (%d from unresponsive flows), %d overflowed", s.Marked, s.Dropped, s.Policed, s.Overflowed))
+	row("signals", fmt.Sprintf("%d marked, %d dropped (%d from unresponsive flows), %d overflowed",
+		s.Marked, s.Dropped, s.Policed, s.Overflowed))
 }

@@ -15,7 +15,7 @@ func BypassesNftables(values settings.Values) bool {
 // reportFirewall says how the shaping of incoming traffic and nftables get along.
 func (a *Attachment) reportFirewall(s *status.Status, values settings.Values, hooks func() []firewall.Hook) {
 	if a.UsesReturnPath() {
-		s.Nftables = "its chains and flowtables run after the shaper; packet captures show incoming packets twice"
+		s.Nftables = "its hooks run after the shaper; captures show incoming packets twice"
 		return
 	}
 	found := hooks()

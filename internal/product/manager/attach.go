@@ -79,7 +79,9 @@ func (m *Manager) change(name string, options Options, next func(stored settings
 	if err := m.run(p); err != nil {
 		return Result{}, m.undo(a, stored, options, err)
 	}
-	return p.result(), nil
+	result = p.result()
+	result.InForce, result.Removed = m.inForce(link, values), removed(stored, values)
+	return result, nil
 }
 
 // begin finds the interface and takes the lock.

@@ -24,6 +24,10 @@ func (p *plan) warn(warning string) { p.warnings = append(p.warnings, warning) }
 type Result struct {
 	Steps    []string
 	Warnings []string
+
+	// Attach and Set fill these in, unless the run is dry.
+	InForce string
+	Removed []string // shapers and settings
 }
 
 func (p *plan) result() Result {

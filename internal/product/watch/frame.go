@@ -28,6 +28,7 @@ type measure struct {
 	name   string
 	width  int // of its usual text
 	colour style
+	tall   bool // it gets the rows that cannot be shared evenly
 	value  func(Sample) float64
 	least  func(Sample) float64 // of the chart's top, so that noise stays small
 	format func(float64) string
@@ -36,22 +37,38 @@ type measure struct {
 func perSecond(count float64) string { return fmt.Sprintf("%.0f/s", count) }
 func ten(Sample) float64             { return 10 }
 
-var measures = []measure{
-	{"rate", 12, green, func(s Sample) float64 { return float64(s.sent) }, func(s Sample) float64 { return float64(s.Rate) },
-		func(rate float64) string { return units.Rate(rate).String() }},
-	{"delay", 8, cyan, func(s Sample) float64 { return s.DelayMS }, func(s Sample) float64 { return 2 * s.TargetMS },
-		func(ms float64) string { return fmt.Sprintf("%.1f ms", ms) }},
-	{"price", 7, yellow, func(s Sample) float64 { return s.Price }, func(Sample) float64 { return 1 },
-		func(price float64) string { return fmt.Sprintf("%.2f", price) }},
-	{"marks", 6, lilac, func(s Sample) float64 { return s.marks }, ten, perSecond},
-	{"drops", 6, red, func(s Sample) float64 { return s.drops }, ten, perSecond},
-}
+var measures = []measure{{
+	name: "rate", width: 12, colour: green, tall: true,
+	value:  func(s Sample) float64 { return float64(s.recent.Sent) },
+	least:  func(s Sample) float64 { return float64(s.Rate) },
+	format: func(rate float64) string { return units.Rate(rate).String() },
+}, {
+	name: "delay", width: 8, colour: cyan, tall: true,
+	value:  func(s Sample) float64 { return s.DelayMS },
+	least:  func(s Sample) float64 { return 2 * s.TargetMS },
+	format: func(ms float64) string { return fmt.Sprintf("%.1f ms", ms) },
+}, {
+	name: "price", width: 7, colour: yellow,
+	value:  func(s Sample) float64 { return s.Price },
+	least:  func(Sample) float64 { return 1 },
+	format: func(price float64) string { return fmt.Sprintf("%.2f", price) },
+}, {
+	name: "marks", width: 6, colour: lilac, least: ten, format: perSecond,
+	value: func(s Sample) float64 { return s.recent.Marks },
+}, {
+	name: "drops", width: 6, colour: red, least: ten, format: perSecond,
+	value: func(s Sample) float64 { return s.recent.Drops },
+}}
 
+// In columns, except for tallestChart.
 const (
 	labelWidth   = 20
 	scaleWidth   = 15
+	narrowScreen = 60 // has no room for the scales
 	tallestChart = 8
 )
+
+const quitHint = "q quits"
 
 // span is text in one style.
 type span struct {
@@ -59,35 +76,96 @@ type span struct {
 	text  string
 }
 
-// frame lays out a screen of at most this size.
+// frame lays out a screen of at most this size. A low screen loses the help and the settings before any chart.
 func (s Source) frame(past history, width, height int) (rows [][]span) {
 	if len(past) == 0 {
 		return [][]span{{{bold, s.waiting()}}}
 	}
 	columns := max(width-labelWidth-scaleWidth, 0)
-	// Each direction has two rows of heading, and the screen one of help.
-	tall := min(max(((height-1)/len(past)-2)/len(measures), 1), tallestChart)
+	if width < narrowScreen {
+		columns = max(width-labelWidth-len(quitHint)-1, 0)
+	}
+	share := max((height-1)/len(past), 1+len(measures))
 	for _, direction := range []settings.Direction{settings.Egress, settings.Ingress} {
 		if samples := past[direction]; len(samples) > 0 {
-			rows = append(rows, heading(samples[len(samples)-1])...)
-			for _, m := range measures {
-				rows = append(rows, m.draw(samples, columns, tall)...)
-			}
+			rows = append(rows, section(samples, width, columns, share)...)
 		}
 	}
-	rows = append(rows, []span{{faint, fmt.Sprintf("q quits. The charts span %v, with their scale on the right.", (time.Duration(columns) * s.Interval).Round(time.Second))}})
-	return rows[:min(len(rows), height)]
+	rows = rows[:min(len(rows), height)]
+	if len(rows) == height {
+		last := rows[height-1]
+		rows[height-1] = append(last[:min(len(last), 2)], span{faint, " " + quitHint})
+		return rows
+	}
+	help := fmt.Sprintf("%s. The charts span %v", quitHint, (time.Duration(columns) * s.Interval).Round(time.Second))
+	if width >= narrowScreen {
+		help += ", with their scale on the right"
+	}
+	return append(rows, []span{{faint, help + "."}})
 }
 
-func heading(s Sample) [][]span {
-	state, detail := span{green, string(s.State)}, span{faint, fmt.Sprintf("law %s, target %.4g ms, shaper %s", s.Law, s.TargetMS, s.Shaper)}
-	if s.Shaper != settings.ShaperNone {
-		detail.text += " at " + s.Rate.String()
+// section shows one direction in at most so many rows: its verdict, and then its charts or what is wrong with it.
+func section(samples []Sample, width, columns, height int) [][]span {
+	latest := samples[len(samples)-1]
+	rows := [][]span{heading(samples, width)}
+	if latest.State != status.Active {
+		for _, line := range wrap(latest.Problem, width) {
+			rows = append(rows, []span{{red, line}})
+		}
+		return rows[:min(len(rows), height)]
 	}
-	if s.State != status.Active {
-		state.style, detail = red, span{red, s.Problem}
+	if height > 1+len(measures) {
+		given := fmt.Sprintf("target %.4g ms, law %s", latest.TargetMS, latest.Law)
+		if latest.Shaper != settings.ShaperNone {
+			given = fmt.Sprintf("%s at %s, %s", latest.Shaper, latest.Rate, given)
+		}
+		rows = append(rows, []span{{faint, given}})
 	}
-	return [][]span{{{bold, fmt.Sprintf("%s %s: ", ifname.Printable(s.Interface), s.Direction)}, state}, {detail}}
+	even, spare := (height-len(rows))/len(measures), (height-len(rows))%len(measures)
+	for _, m := range measures {
+		tall := even
+		if m.tall {
+			tall += spare / 2
+		}
+		for _, row := range m.draw(samples, columns, min(tall, tallestChart)) {
+			if width < narrowScreen {
+				row = row[:len(row)-1]
+			}
+			rows = append(rows, row)
+		}
+	}
+	return rows
+}
+
+// heading keeps the verdict whole: on a narrow screen its detail goes first, and then the interface's name.
+func heading(samples []Sample, width int) []span {
+	s := samples[len(samples)-1]
+	verdict, colour := s.Verdict(s.recent), green
+	if verdict.Trouble {
+		colour = red
+	} else if len(samples) == 1 {
+		verdict = status.Verdict{Brief: "measuring"}
+	}
+	subject, text := fmt.Sprintf("%s %s: ", ifname.Printable(s.Interface), s.Direction), verdict.String()
+	if uniseg.StringWidth(subject+text) > width {
+		text = verdict.Brief
+	}
+	if uniseg.StringWidth(subject+text) > width {
+		subject = string(s.Direction) + ": "
+	}
+	return []span{{bold, subject}, {colour, text}}
+}
+
+// wrap breaks text at its spaces.
+func wrap(text string, width int) (lines []string) {
+	for _, word := range strings.Fields(text) {
+		if last := len(lines) - 1; last >= 0 && uniseg.StringWidth(lines[last]+" "+word) <= width {
+			lines[last] += " " + word
+		} else {
+			lines = append(lines, word)
+		}
+	}
+	return lines
 }
 
 // draw puts the latest sample in the last column.

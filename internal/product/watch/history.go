@@ -6,7 +6,6 @@ import (
 
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/product/status"
-	"github.com/remctl/remctl/internal/units"
 )
 
 // longestHistory is more samples than a terminal has columns.
@@ -17,8 +16,7 @@ type Sample struct {
 	Time time.Time `json:"time"`
 	status.Status
 
-	sent         units.Rate
-	marks, drops float64 // per second
+	recent status.Activity
 }
 
 // history is the samples of each direction, oldest first.
@@ -27,13 +25,14 @@ type history map[settings.Direction][]Sample
 // add returns the new samples. A direction that has gone is forgotten.
 func (h history) add(now time.Time, statuses []status.Status) (added []Sample) {
 	present := map[settings.Direction]bool{}
-	for _, status := range statuses {
-		sample, past := Sample{Time: now, Status: status}, h[status.Direction]
+	for _, report := range statuses {
+		sample, past := Sample{Time: now, Status: report}, h[report.Direction]
 		if len(past) > 0 {
-			sample.since(past[len(past)-1])
+			last := past[len(past)-1]
+			sample.recent = report.Since(last.Status, now.Sub(last.Time))
 		}
-		h[status.Direction] = append(past[max(len(past)-longestHistory, 0):], sample)
-		added, present[status.Direction] = append(added, sample), true
+		h[report.Direction] = append(past[max(len(past)-longestHistory, 0):], sample)
+		added, present[report.Direction] = append(added, sample), true
 	}
 	for direction := range h {
 		if !present[direction] {
@@ -41,17 +40,4 @@ func (h history) add(now time.Time, statuses []status.Status) (added []Sample) {
 		}
 	}
 	return added
-}
-
-func (s *Sample) since(last Sample) {
-	elapsed := s.Time.Sub(last.Time)
-	if elapsed <= 0 || s.Packets < last.Packets { // it has been attached anew
-		return
-	}
-	growth := func(now, before uint64) float64 { return float64(now - min(before, now)) }
-	packets, lost := growth(s.Packets, last.Packets), growth(s.Dropped, last.Dropped)+growth(s.Overflowed, last.Overflowed)
-	// The counters are of offered traffic, so take off the share that was dropped, and what still waits.
-	admitted := units.Bytes(growth(s.Bytes, last.Bytes) * max(1-lost/max(packets, 1), 0))
-	s.sent = units.RateOf(max(admitted-(s.BacklogBytes-last.BacklogBytes), 0), elapsed)
-	s.marks, s.drops = growth(s.Marked, last.Marked)/elapsed.Seconds(), lost/elapsed.Seconds()
 }

@@ -61,8 +61,8 @@ func (s Source) draw(screen *os.File, past history) error {
 		width, height = 80, 24
 	}
 	var lines []string
-	for _, row := range s.frame(past, width, height) {
-		// The last column stays empty, because terminals differ in what follows a write to it.
+	// The last column stays empty, because terminals differ in what follows a write to it.
+	for _, row := range s.frame(past, width-1, height) {
 		lines = append(lines, clearLine+render(row, width-1, os.Getenv("NO_COLOR") == ""))
 	}
 	_, err = screen.WriteString(home + strings.Join(lines, "\r\n") + clearBelow)

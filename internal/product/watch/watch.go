@@ -8,8 +8,8 @@ import (
 	"io"
 	"time"
 
+	"github.com/remctl/remctl/internal/product/attachment"
 	"github.com/remctl/remctl/internal/product/ifname"
-	"github.com/remctl/remctl/internal/product/manager"
 	"github.com/remctl/remctl/internal/product/status"
 )
 
@@ -23,11 +23,11 @@ type Source struct {
 // sample treats an interface that has gone as having no directions: after a redial it is back.
 func (s Source) sample(into history) ([]Sample, error) {
 	statuses, err := s.Read()
-	if err != nil && !errors.Is(err, manager.ErrNotAttached) {
+	if err != nil && !errors.Is(err, attachment.ErrNotAttached) {
 		// A change in progress can remove a program between its listing and its reading.
 		statuses, err = s.Read()
 	}
-	if errors.Is(err, manager.ErrNotAttached) {
+	if errors.Is(err, attachment.ErrNotAttached) {
 		err = nil
 	}
 	return into.add(time.Now(), statuses), err
@@ -72,5 +72,5 @@ func (s Sample) line() string {
 	for _, m := range measures {
 		line += fmt.Sprintf("  %s %*s", m.name, m.width, m.format(m.value(s)))
 	}
-	return line
+	return line + "  " + s.Verdict(s.recent).Brief
 }
