@@ -6,6 +6,8 @@ import (
 
 	"github.com/cilium/ebpf"
 
+	"github.com/remctl/remctl/internal/flows"
+	"github.com/remctl/remctl/internal/product/hosts"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/units"
 	"github.com/remctl/remctl/loader"
@@ -26,6 +28,7 @@ type queue struct {
 	frame   units.Bytes
 	header  units.Bytes // that the interface counts before the IP packet
 	sampler *tcctl.Sampler
+	hosts   *hosts.Directory
 
 	config     *pricer.Config
 	generation uint64
@@ -43,6 +46,9 @@ func (l *queue) reload() error {
 	}
 	resolved, err := values.Resolve(l.name)
 	if err == nil {
+		err = l.hosts.Configure(&resolved)
+	}
+	if err == nil {
 		resolved = resolved.OnDevice(l.header)
 		l.config = &resolved.Config
 	}
@@ -54,6 +60,14 @@ func (l *queue) Config() *pricer.Config {
 		_ = l.reload()
 	}
 	return l.config
+}
+
+// Directory returns nil if the link is shared among flows only. It may change whenever Config does.
+func (l *queue) Directory() flows.Directory {
+	if !l.hosts.TellsHostsApart() {
+		return nil
+	}
+	return l.hosts
 }
 
 func (l *queue) Sample(round time.Duration) (pricer.Sample, error) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/remctl/remctl/internal/product/attachment"
 	"github.com/remctl/remctl/internal/product/firewall"
+	"github.com/remctl/remctl/internal/product/hosts"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
@@ -93,6 +94,7 @@ func (p *Pricer) openDirection(link tcctl.Link, d *attachment.Direction, id ebpf
 	priced := &queue{
 		Datapath: datapath, program: id, token: p.owner.Token,
 		name: d.Name, ifindex: d.Device.Index, header: link.Header(), sampler: p.sampler,
+		hosts: hosts.NewDirectory(d.Name, &p.nat),
 	}
 	if !priced.isOwned() {
 		return nil, p.reader.Cache.Close(id, datapath)

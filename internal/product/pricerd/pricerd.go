@@ -16,6 +16,7 @@ import (
 
 	"github.com/remctl/remctl/internal/product/attachment"
 	"github.com/remctl/remctl/internal/product/firewall"
+	"github.com/remctl/remctl/internal/product/hosts"
 	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/pricer"
@@ -52,6 +53,7 @@ type Pricer struct {
 	sampler  *tcctl.Sampler
 	alarm    *alarm
 	firewall *firewall.Watcher // nil until an interface needs it
+	nat      hosts.NAT
 	loop     pricer.Loop
 
 	interfaces map[int]*managedInterface
@@ -90,7 +92,7 @@ func (p *Pricer) Close() error {
 	if p.firewall != nil {
 		err = p.firewall.Close()
 	}
-	return errors.Join(err, p.alarm.close(), p.sampler.Close(), p.repairer.Close())
+	return errors.Join(err, p.alarm.close(), p.sampler.Close(), p.nat.Close(), p.repairer.Close())
 }
 
 // Serve has the pricer look at an interface again, and price whatever it owns there. Any goroutine may call it.
