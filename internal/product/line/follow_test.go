@@ -1,0 +1,255 @@
+package line
+
+import (
+	"fmt"
+	"math"
+	"testing"
+
+	"github.com/remctl/remctl/internal/testnet/lines"
+	"github.com/remctl/remctl/internal/units"
+)
+
+// followed is a direction with four flows that is followed between 2 and 100 Mbit/s.
+func followed(line curve) way { return way{line: line, min: 2, max: 100, flows: 4} }
+
+func upload(w way) scenario { return scenario{seconds: 60, from: 1, ways: [2]way{Egress: w}} }
+
+func expect(t *testing.T, got outcome, leastGoodput, mostDelay float64) {
+	t.Helper()
+	t.Logf("goodput %.1f %%, delay %.1f ms, rate %.1f to %.1f", got.goodput, got.delay, got.lowest, got.highest)
+	if good := got.goodput >= leastGoodput && got.delay <= mostDelay; !good {
+		t.Errorf("want goodput of %g %% or more, and a delay of %g ms or less", leastGoodput, mostDelay)
+	}
+}
+
+func expectRate(t *testing.T, got outcome, least, most float64) {
+	t.Helper()
+	if got.lowest < least || got.highest > most {
+		t.Errorf("the rate was %.1f to %.1f, want %g to %g", got.lowest, got.highest, least, most)
+	}
+}
+
+func (s scenario) egress() outcome { return s.run().outcomes[Egress] }
+
+func TestFollowsGeneratedLines(t *testing.T) {
+	for _, c := range []struct {
+		name           string
+		line           func(uint64) lines.Series
+		direction      Direction
+		roundTrip      float64
+		slot           [2]float64
+		goodput, delay float64
+	}{
+		{"steps", lines.Stepped, Egress, 0.04, [2]float64{}, 89, 6},
+		{"swells", lines.Swelling, Egress, 0.04, [2]float64{}, 95, 5},
+		{"satellite", lines.Satellite, Egress, 0.04, [2]float64{}, 92, 6},
+		{"satellite with slots", lines.Satellite, Egress, 0.04, [2]float64{0.001, 0.012}, 85, 11},
+		{"swells with long slots", lines.Swelling, Egress, 0.04, [2]float64{0.005, 0.03}, 75, 22},
+		{"steps on a short path", lines.Stepped, Egress, 0.01, [2]float64{}, 90, 5},
+		{"swells on a long path", lines.Swelling, Egress, 0.15, [2]float64{}, 72, 8},
+		{"incoming steps", lines.Stepped, Ingress, 0.04, [2]float64{}, 88, 8},
+	} {
+		for seed := range uint64(4) {
+			t.Run(fmt.Sprint(c.name, " ", seed), func(t *testing.T) {
+				s := scenario{seed: seed, seconds: 60, from: 1, roundTrip: constant(c.roundTrip)}
+				s.ways[c.direction] = followed(series(c.line(seed)))
+				s.ways[c.direction].slot = c.slot
+				expect(t, s.run().outcomes[c.direction], c.goodput, c.delay)
+			})
+		}
+	}
+}
+
+func TestFindsASteadyLine(t *testing.T) {
+	for _, rate := range []float64{12, 30, 80} {
+		expect(t, upload(followed(constant(rate))).egress(), 97, 3)
+	}
+}
+
+func TestKeepsWithinItsLimits(t *testing.T) {
+	w := followed(replay(15, 1, 30))
+	w.max = 20
+	got := upload(w).egress()
+	if got.lowest != 2 || got.highest != 20 {
+		t.Errorf("the rate was %g to %g, want 2 to 20", got.lowest, got.highest)
+	}
+}
+
+func TestAChangeOfPathIsNoQueue(t *testing.T) {
+	for _, stamps := range []bool{false, true} {
+		s := upload(followed(constant(30)))
+		s.roundTrip, s.hosts = replay(15, 0.04, 0.06), []host{{stamps: stamps}}
+		expect(t, s.egress(), 96, 3)
+	}
+}
+
+func TestRandomLossIsNoQueue(t *testing.T) {
+	w := followed(constant(10))
+	w.loss, w.flows = constant(0.02), 12
+	s := upload(w)
+	s.from = 3
+	got := s.egress()
+	expect(t, got, 95, 5)
+	expectRate(t, got, 7.5, 13)
+}
+
+func TestLateRepliesOfARadioAreNoQueue(t *testing.T) {
+	w := followed(constant(30))
+	w.spikes = 0.15
+	expect(t, upload(w).egress(), 92, 8)
+}
+
+func TestRecoversFromAnOutage(t *testing.T) {
+	stalled, lossy := followed(during(20, 22, 0, 30)), followed(constant(30))
+	lossy.loss = during(20, 22, 1, 0)
+	for _, w := range []way{stalled, lossy} {
+		s := upload(w)
+		s.from, s.seconds = 22.5, 40
+		got := s.egress()
+		expect(t, got, 90, 3)
+		expectRate(t, got, 24, 42)
+	}
+}
+
+func TestOneBadReflectorOfThreeDoesNoHarm(t *testing.T) {
+	for name, bad := range map[string]host{
+		"congested":    {extra: func(t float64) float64 { return 0.08 * math.Mod(t/7, 1) }},
+		"rate-limited": {perSecond: 1},
+		"dying":        {dead: during(20, 60, 1, 0)},
+		"dead":         {dead: constant(1)},
+		"far":          {extra: constant(0.2)},
+	} {
+		for place := range 3 {
+			t.Run(fmt.Sprint(name, " ", place), func(t *testing.T) {
+				s := upload(followed(series(lines.Swelling(1))))
+				s.from, s.hosts = 5, []host{{}, {extra: constant(0.01)}, {}}
+				s.hosts[place] = bad
+				expect(t, s.egress(), 94, 5)
+			})
+		}
+	}
+}
+
+// A reflector that was first heard through a queue once made its false base look like 100 ms of jitter.
+func TestReflectorsThatAreFirstHeardThroughAQueueAgree(t *testing.T) {
+	s := upload(followed(constant(16)))
+	s.seconds, s.hosts = 15, make([]host, 8)
+	expect(t, s.egress(), 96, 4)
+}
+
+func TestStartsInTheMiddleOfAQueue(t *testing.T) {
+	s := upload(followed(constant(30)))
+	s.estimatorAfter, s.from = 20, 25
+	expect(t, s.egress(), 97, 3)
+
+	// Windows that have reached their limit keep a queue perfectly still.
+	s.ways[Egress].window, s.from = 80, 28
+	expect(t, s.egress(), 97, 3)
+}
+
+func TestAQueueInTheOtherDirection(t *testing.T) {
+	s := upload(followed(constant(30)))
+	s.ways[Ingress] = way{line: constant(50), flows: 4, buffer: 10}
+	s.from = 5
+	// The late acknowledgements cost TCP some goodput whatever the shaper does.
+	t.Run("round trips", func(t *testing.T) {
+		var sum, count float64
+		s.each = func(_ float64, _ *Estimator, pipes *[2]pipe) { sum, count = sum+pipes[Egress].rate, count+1 }
+		if s.run(); sum/count < 24 {
+			t.Errorf("the mean rate is %.1f on a line of 30", sum/count)
+		}
+	})
+	t.Run("stamps", func(t *testing.T) {
+		s.hosts = []host{{stamps: true}}
+		got := s.egress()
+		expect(t, got, 75, 3)
+		expectRate(t, got, 20, 55)
+	})
+	t.Run("stamps beside round trips", func(t *testing.T) {
+		s.hosts = []host{{}, {stamps: true}}
+		expect(t, s.egress(), 70, 5)
+	})
+}
+
+func TestQueuesInBothDirections(t *testing.T) {
+	for seed := range uint64(3) {
+		s := upload(followed(series(lines.Swelling(seed))))
+		s.ways[Ingress] = followed(series(lines.Stepped(seed)))
+		for _, got := range s.run().outcomes {
+			expect(t, got, 60, 9)
+		}
+		s.hosts = []host{{stamps: true}}
+		for _, got := range s.run().outcomes {
+			expect(t, got, 86, 9)
+		}
+	}
+}
+
+func TestTheReflectorsClockMayDriftAndJump(t *testing.T) {
+	for _, drift := range []float64{-150e-6, 150e-6} {
+		s := upload(followed(constant(30)))
+		jumps := replay(13, 5000, 0, 86400, 86400.3, 86400)
+		s.hosts = []host{{stamps: true, clock: func(t float64) float64 { return jumps(t) + drift*t }}}
+		expect(t, s.egress(), 96, 3)
+	}
+}
+
+func TestAfterMinutesOfIdlenessItResumesWhereItWas(t *testing.T) {
+	w := followed(constant(30))
+	w.demand = during(20, 320, 0, 1000)
+	s := upload(w)
+	s.from, s.seconds, s.roundTrip = 321, 335, during(0, 100, 0.04, 0.06)
+	result := s.run()
+	expect(t, result.outcomes[Egress], 95, 3)
+	idle := 0
+	for index, at := range result.probes {
+		if at > 30 && at <= 320 {
+			idle++
+		}
+		if index > 0 && at-result.probes[index-1] < 0.0499 {
+			t.Fatalf("probes at %g and %g s are more than 20 a second", result.probes[index-1], at)
+		}
+	}
+	if idle > 290 {
+		t.Errorf("%d probes in 290 idle seconds", idle)
+	}
+}
+
+func TestASenderThatDoesNotFillTheLineMovesNothing(t *testing.T) {
+	w := followed(constant(30))
+	w.demand = during(10, 60, 8, 1000)
+	s := upload(w)
+	s.from = 11
+	got := s.egress()
+	expectRate(t, got, 28, 36)
+	expectRate(t, got, got.highest, got.highest)
+}
+
+func TestALineThatFallsUnderASlowSenderIsFollowed(t *testing.T) {
+	w := followed(during(10, 60, 5, 30))
+	w.demand = constant(8)
+	s := upload(w)
+	s.from = 12
+	expect(t, s.egress(), 95, 6)
+}
+
+func TestAFloodIntoAShortBufferIsFollowed(t *testing.T) {
+	w := followed(during(0, 5, 95, 16))
+	w.flows, w.flood, w.buffer = 0, 90, 0.6
+	s := upload(w)
+	s.from = 20
+	expect(t, s.egress(), 95, 5)
+}
+
+func TestWithoutRepliesTheRateHoldsNearItsMedian(t *testing.T) {
+	s := upload(followed(during(28, 32, 10, 30)))
+	s.hosts, s.from, s.seconds = []host{{dead: during(31, 50, 1, 0)}}, 35, 49
+	result := s.run()
+	expectRate(t, result.outcomes[Egress], 28.5, 32)
+	if !result.estimator.Silent(units.Seconds(s.seconds)) {
+		t.Error("the silence is not reported")
+	}
+	if s.seconds = 52; s.run().estimator.Silent(units.Seconds(s.seconds)) {
+		t.Error("the silence is reported after the replies have returned")
+	}
+}

@@ -1,0 +1,93 @@
+package line
+
+import (
+	"time"
+
+	"github.com/remctl/remctl/internal/units"
+)
+
+const (
+	// A trial fails once the line has been idle for this long, and two thresholds, with the delay still there.
+	idleProof = 60 * time.Millisecond
+	// A delay stands still while it moves by less than two thresholds, and this much per second.
+	stillSlope = 0.02
+	// A delay that does not move gets a deeper cut, by up to this share of the line's rate.
+	mostPressure  = 0.25
+	pressureRise  = 1.5 // per second
+	pressureAfter = 100 * time.Millisecond
+	// At the lowest rate no deeper cut is possible, and a delay that stands for this long fails the trial.
+	patienceAtMin = 2 * time.Second
+)
+
+// trial finds out whether a delay is a queue of our own making. Such a queue keeps the line busy, however little
+// we send, until it has gone. A longer path, or a queue in the other direction, does not.
+type trial struct {
+	level  time.Duration // the delay that is on trial
+	steady int           // samples since the delay came to that level
+	from   sample        // where the measurement starts
+	line   units.Rate    // the line's rate until then; 0 until it is known
+	lost   int           // probes since then
+}
+
+func (t *trial) fails(e evidence, queued int, atMin bool) bool {
+	var idle time.Duration
+	if t.line > 0 {
+		idle = e.crossedAt - t.from.crossedAt - t.line.Time(e.crossed-t.from.crossed)
+		t.lost += e.lost
+	}
+	// A rise means that the line has slowed down, and a fall that the cut works.
+	moved := (e.excess - t.level).Abs() > 2*e.threshold+scale(e.received-t.from.received, stillSlope)
+	if queued == 0 || e.history.usable < 2 || moved {
+		*t = trial{level: e.excess, from: e.sample}
+		return false
+	}
+	if t.steady++; t.line == 0 {
+		if rate, whole := e.history.carried(span(e.threshold), t.steady); whole {
+			t.line, t.from = rate, e.sample
+		}
+		return false
+	}
+	if t.lost > 1 {
+		// A queue that overflows stands still too, and the line carries only part of what is sent.
+		t.line *= units.Rate(max(float64(t.steady)/float64(t.steady+t.lost), 1-mostPressure))
+		t.from, t.steady, t.lost = e.sample, 0, 0
+		return false
+	}
+	return idle > idleProof+2*e.threshold ||
+		atMin && e.load.rate > t.line/headroom && e.sent-t.from.sent > patienceAtMin
+}
+
+// pressure returns the share of the line's rate by which to cut deeper, so that the trial comes to an end.
+func (t *trial) pressure(e evidence) float64 {
+	if t.line == 0 {
+		return 0
+	}
+	return min(pressureRise*max(e.sent-t.from.sent-pressureAfter, 0).Seconds(), mostPressure)
+}
+
+const (
+	// Others' queues are taken to grow by at most this much per second. TCP's do, after their first moments.
+	foreignSlope = 0.1
+	firstHold    = 2 * time.Second
+	longestHold  = 8 * time.Second
+	doubtMemory  = 10 * time.Second
+)
+
+// doubt remembers failed trials. One is a change of path. Several in a row mean a queue that we do not control,
+// which hides ours. The base then follows the delay, for longer each time, and the rate grows only slowly.
+type doubt struct {
+	hold          time.Duration // 0 after a single trial
+	holdsUntil    time.Duration
+	recalledUntil time.Duration
+}
+
+func (d *doubt) holds(now time.Duration) bool { return now < d.holdsUntil }
+
+func (d *doubt) isStrong(now time.Duration) bool { return d.hold > 0 && now < d.recalledUntil }
+
+func (d *doubt) raise(now time.Duration) {
+	if d.hold = min(max(2*d.hold, firstHold), longestHold); now >= d.recalledUntil {
+		d.hold = 0
+	}
+	d.holdsUntil, d.recalledUntil = now+d.hold, now+d.hold+doubtMemory
+}
