@@ -25,6 +25,13 @@ groups:
         annotations:
           summary: "The queue of {{ $labels.interface }} {{ $labels.direction }} stays above twice its target"
 
+      - alert: RemctlNoReplies
+        expr: remctl_reflectors_answering == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "No reflector of {{ $labels.interface }} answers; `remctl status` says why"
+
       - alert: RemctlNotAsConfigured
         expr: remctl_config_valid == 0 or remctl_failing_interfaces > 0
         for: 5m

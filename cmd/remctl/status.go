@@ -117,6 +117,7 @@ func printStatus(to io.Writer, s status.Status, recent status.Activity) {
 	default:
 		row("shaper", fmt.Sprintf("none; the %s qdisc has had no queue to measure yet", s.Qdisc))
 	}
+	printLine(row, s.Line)
 	row("law", fmt.Sprintf("%s, target %.4g ms, period %.4g ms, phi %g", s.Law, s.TargetMS, s.PeriodMS, s.Phi))
 	row("marking", fmt.Sprintf("%s, ecn %t, fair %t", s.Marking, s.ECN, s.Fair))
 	if flags := s.Settings.Flags(); flags != "" {

@@ -8,6 +8,8 @@ tests:
       - {series: 'remctl_target_seconds{interface="bad"}', values: 0.005+0x30}
       - {series: 'remctl_delay_seconds{interface="good"}', values: 0.007+0x30}
       - {series: 'remctl_delay_seconds{interface="bad"}', values: 0.05+0x30}
+      - {series: 'remctl_reflectors_answering{interface="good"}', values: 1+0x30}
+      - {series: 'remctl_reflectors_answering{interface="bad"}', values: 0+0x30}
       - {series: 'up{instance="good"}', values: 1+0x30}
       - {series: 'up{instance="dead"}', values: 1 0+0x30}
       - {series: 'up{instance="not remctl"}', values: 0+0x30}
@@ -23,6 +25,7 @@ tests:
         exp_samples:
           - {labels: '{alertname="RemctlStale", interface="bad"}', value: 1}
           - {labels: '{alertname="RemctlDelayOverTarget", interface="bad"}', value: 1}
+          - {labels: '{alertname="RemctlNoReplies", interface="bad"}', value: 1}
           - {labels: '{alertname="RemctlDown", instance="dead"}', value: 1}
           - {labels: '{alertname="RemctlNotAsConfigured", instance="typo"}', value: 1}
           - {labels: '{alertname="RemctlRepeatedRepairs", instance="fought"}', value: 1}

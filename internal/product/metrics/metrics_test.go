@@ -24,7 +24,8 @@ import (
 // partlyReadable has one interface, and another that cannot be read.
 func partlyReadable() *Endpoint {
 	return NewEndpoint(slog.New(slog.DiscardHandler), func() ([]status.Status, error) {
-		return []status.Status{{Interface: "wan", Direction: settings.Ingress, State: status.Stale, Price: 12.5, DelayMS: 4, Rate: 8 * units.Mbit, Marked: 7}},
+		return []status.Status{{Interface: "wan", Direction: settings.Ingress, State: status.Stale, Price: 12.5, DelayMS: 4, Rate: 8 * units.Mbit, Marked: 7,
+				Line: status.Line{LineDelayMS: new(2.0), Reflectors: []status.Reflector{{State: status.Answering}, {}}}}},
 			errors.New("lan: unreadable")
 	})
 }
@@ -37,7 +38,8 @@ func page() string {
 
 func TestMetricsAreInBaseUnits(t *testing.T) {
 	text := page()
-	for name, value := range map[string]string{"active": "0", "price": "12.5", "delay_seconds": "0.004", "rate_bytes_per_second": "1e+06", "marked_packets_total": "7"} {
+	for name, value := range map[string]string{"active": "0", "price": "12.5", "delay_seconds": "0.004", "rate_bytes_per_second": "1e+06", "marked_packets_total": "7",
+		"line_delay_seconds": "0.002", "reflectors_answering": "1"} {
 		if line := "remctl_" + name + `{direction="ingress",interface="wan"} ` + value + "\n"; !strings.Contains(text, line) {
 			t.Errorf("no %q in\n%s", line, text)
 		}

@@ -42,6 +42,7 @@ func (e *Endpoint) samples() ([]sample, error) {
 		for _, row := range table {
 			all = append(all, sample{row.name, row.help, row.kind, labels, row.value(&s)})
 		}
+		all = appendLine(all, s.Line, labels)
 	}
 	return all, err
 }

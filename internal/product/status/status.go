@@ -51,5 +51,7 @@ type Status struct {
 	Policed    uint64 `json:"policed"`
 	Light      uint64 `json:"light"`
 
+	Line
+
 	PacketSize units.Bytes `json:"-"` // as measured
 }

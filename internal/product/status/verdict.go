@@ -60,6 +60,10 @@ func (s Status) Verdict(recent Activity) Verdict {
 	switch {
 	case s.State != Active:
 		return Verdict{Brief: "needs repair", Trouble: true}
+	case s.LineProblem != "":
+		return Verdict{Brief: "no reflector answers", Trouble: true}
+	case s.AdvisedRate > 0 && recent.Sent >= idleBelow:
+		return Verdict{Brief: "the queue is in the modem", Detail: "shape at " + s.AdvisedRate.String(), Trouble: true}
 	case s.DelayMS > max(longQueueTargets*s.TargetMS, longQueueMS):
 		return Verdict{
 			Brief:  fmt.Sprintf("the queue is long, at %.0f ms", s.DelayMS),

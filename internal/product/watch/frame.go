@@ -46,7 +46,7 @@ var measures = []measure{{
 	name: "delay", width: 8, colour: cyan, tall: true,
 	value:  func(s Sample) float64 { return s.DelayMS },
 	least:  func(s Sample) float64 { return 2 * s.TargetMS },
-	format: func(ms float64) string { return fmt.Sprintf("%.1f ms", ms) },
+	format: milliseconds,
 }, {
 	name: "price", width: 7, colour: yellow,
 	value:  func(s Sample) float64 { return s.Price },
@@ -59,6 +59,21 @@ var measures = []measure{{
 	name: "drops", width: 6, colour: red, least: ten, format: perSecond,
 	value: func(s Sample) float64 { return s.recent.Drops },
 }}
+
+var lineDelay = measure{
+	name: "line", width: 8, colour: cyan, least: ten, format: milliseconds,
+	value: func(s Sample) float64 { return s.LineDelay() },
+}
+
+func milliseconds(ms float64) string { return fmt.Sprintf("%.1f ms", ms) }
+
+// measuresOf adds the line's delay for an interface that has a reflector.
+func measuresOf(s Sample) []measure {
+	if len(s.Reflectors) == 0 {
+		return measures
+	}
+	return append(slices.Clip(measures), lineDelay)
+}
 
 // In columns, except for tallestChart.
 const (
@@ -85,9 +100,9 @@ func (s Source) frame(past history, width, height int) (rows [][]span) {
 	if width < narrowScreen {
 		columns = max(width-labelWidth-len(quitHint)-1, 0)
 	}
-	share := max((height-1)/len(past), 1+len(measures))
 	for _, direction := range []settings.Direction{settings.Egress, settings.Ingress} {
 		if samples := past[direction]; len(samples) > 0 {
+			share := max((height-1)/len(past), 1+len(measuresOf(samples[len(samples)-1])))
 			rows = append(rows, section(samples, width, columns, share)...)
 		}
 	}
@@ -114,10 +129,14 @@ func section(samples []Sample, width, columns, height int) [][]span {
 		}
 		return rows[:min(len(rows), height)]
 	}
+	measures := measuresOf(latest)
 	if height > 1+len(measures) {
 		given := fmt.Sprintf("target %.4g ms, law %s", latest.TargetMS, latest.Law)
 		if latest.Shaper != settings.ShaperNone {
 			given = fmt.Sprintf("%s at %s, %s", latest.Shaper, latest.Rate, given)
+		}
+		if latest.MinRate > 0 {
+			given += ", following the line"
 		}
 		rows = append(rows, []span{{faint, given}})
 	}

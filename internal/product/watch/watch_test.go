@@ -88,3 +88,20 @@ func TestSmallScreensShowWhatMatters(t *testing.T) {
 		}
 	}
 }
+
+func TestShowsTheRateInForceAndTheLinesDelay(t *testing.T) {
+	report := status.Status{State: status.Active, Direction: settings.Egress, Rate: 23 * units.Mbit, Line: status.Line{
+		LineDelayMS: new(4.2), MinRate: units.Mbit, Reflectors: []status.Reflector{{State: status.Answering}},
+	}}
+	past := history{}
+	line, screen := past.add(time.Now(), []status.Status{report})[0].line(), ""
+	for _, row := range (Source{Interval: time.Second}).frame(past, 80, 24) {
+		screen += render(row, 80, false) + "\n"
+	}
+	for _, text := range []string{line, screen} {
+		words := strings.Join(strings.Fields(text), " ")
+		if !strings.Contains(words, "23 Mbit/s") || !strings.Contains(words, "line 4.2 ms") {
+			t.Errorf("the rate or the delay is missing:\n%s", text)
+		}
+	}
+}
