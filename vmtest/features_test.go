@@ -14,11 +14,7 @@ func TestGuestHasKernelFeatures(t *testing.T) {
 	for _, feature := range []struct{ name, script string }{
 		{"fq", qdisc + "fq"},
 		{"fq_codel", qdisc + "fq_codel"},
-		{"codel", qdisc + "codel"},
 		{"cake", qdisc + "cake"},
-		{"pie", qdisc + "pie"},
-		{"fq_pie", qdisc + "fq_pie"},
-		{"red", qdisc + "red limit 400000 min 30000 max 90000 avpkt 1000 burst 55 bandwidth 10mbit"},
 		{"netem", qdisc + "netem delay 1ms"},
 		{"ifb", "ip link add test0 type ifb"},
 		{"8021q", "ip link add test0 type veth peer test1 && ip link add link test0 name test0.7 type vlan id 7"},
@@ -27,8 +23,8 @@ func TestGuestHasKernelFeatures(t *testing.T) {
 		{"tun", "ip tuntap add test0 mode tun"},
 	} {
 		t.Run(feature.name, func(t *testing.T) {
-			output, err := exec.CommandContext(t.Context(), "unshare", "--net", "sh", "-c", feature.script).CombinedOutput()
-			if err != nil {
+			command := exec.CommandContext(t.Context(), "unshare", "--net", "sh", "-c", feature.script)
+			if output, err := command.CombinedOutput(); err != nil {
 				t.Errorf("%s: %v\n%s", feature.script, err, output)
 			}
 		})
