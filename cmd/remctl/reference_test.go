@@ -25,7 +25,7 @@ func referenceRows(t *testing.T, heading string) map[string][]string {
 	page, err := os.ReadFile("../../docs/commands.md")
 	labtest.Check(t, err)
 	_, section, _ := strings.Cut(string(page), "# "+heading+"\n")
-	section, _, _ = strings.Cut(section, "\n#")
+	section, _, _ = strings.Cut(section, "\n## ")
 	rows := map[string][]string{}
 	for line := range strings.Lines(section) {
 		if row, found := strings.CutPrefix(line, "| "); found {
