@@ -80,7 +80,7 @@ func uniform() []Row {
 func fast() []Row {
 	return []Row{
 		link("2000-flows", 500*mbit, 20*ms, cubic(2000)).For(3*s, 4*s),
-		link("gigabit-one", 940*mbit, 15*ms, cubic(1)).offloaded().For(4*s, 6*s),
+		link("gigabit-one", 940*mbit, 15*ms, cubic(1)).offloaded().For(5*s, 20*s), // CUBIC's cycle takes 9 s
 		link("gigabit", 940*mbit, 15*ms, cubic(8)).offloaded().For(3*s, 4*s).beside(FQCoDel),
 		link("ten-gigabit", 10*units.Gbit, 4*ms, cubic(16)).offloaded().For(s, s),
 	}
