@@ -12,7 +12,7 @@ static __always_inline bool is_live(__u64 price_word, __u64 now)
 }
 
 /* 1 - (1 - m)^n: the chance that at least one of n segments is chosen. */
-VERIFIED_ONCE __u64 any_of(__u32 m, __u32 segments)
+static __always_inline __u64 any_of(__u32 m, __u32 segments)
 {
 	__u64 none = ONE, power = ONE - m;
 
@@ -24,6 +24,12 @@ VERIFIED_ONCE __u64 any_of(__u32 m, __u32 segments)
 		power = power * power >> 32;
 	}
 	return ONE - none;
+}
+
+/* Scales a probability by a flow's weight. */
+static __always_inline __u64 weigh(__u32 m, __u32 weight)
+{
+	return (__u64)m * weight >> REM_WEIGHT_SHIFT;
 }
 
 /* The probability to be used up before the next signal. */

@@ -1,4 +1,4 @@
-/* Reading and marking headers. Few packets come here: those chosen for a signal, and those with stacked tags. */
+/* Reading a packet's headers. */
 #pragma once
 
 #include <linux/if_ether.h>
@@ -7,29 +7,45 @@
 #include "state.h"
 
 #define ECN_MASK 3
+#define ECN_ECT1 1
 #define ECN_CE 3
 #define MAX_VLAN_TAGS 4
+#define MAX_IPV6_EXTENSIONS 3
 #define PPPOE_HEADER 8 /* with the PPP protocol field */
 #define PPP_IP 0x0021
 #define PPP_IPV6 0x0057
 #define PPP_CONTROL 0x8000 /* LCP, authentication and the NCPs have this bit */
+#define ETH_P_LLDP_FRAME 0x88cc
 #define IPV4_HEADER 20
 #define IPV6_HEADER 40
-#define HEADROOM 128 /* covers every header read here */
-
-enum kind {
-	KIND_CONTROL, /* keeps the link itself alive, or is unreadable: never dropped early */
-	KIND_NOT_ECT,
-	KIND_ECT,
-	KIND_CE,
-	KIND_MARKED, /* was ECT until now */
-};
+#define IPV4_MORE_FRAGMENTS 0x2000
+#define IPV4_FRAGMENT_OFFSET 0x1fff
+#define IPV6_FRAGMENT_OFFSET 0xfff8
 
 struct packet {
-	__u16 protocol; /* ethertype inside any tags */
-	__u32 offset;   /* of the IP header behind tags; 0 where the kernel already points at it */
-	__u8 ip[IPV6_HEADER + 1];
+	struct rem_flow_key key;
+	__u32 hash;      /* of the key and the protocols */
+	__u32 offset;    /* of the IP header */
+	__u16 ethertype; /* inside any tags */
+	__u8 version;    /* of IP; 0 if there is no such header */
+	__u8 tos;
+	__u8 protocol;
+	bool is_wrapped; /* in tags or PPPoE, where the kernel's helpers do not see the IP header */
+	bool is_control; /* keeps the link itself alive, or is unreadable: never dropped early */
 };
+
+/* Copies whole words. Most headers can be read in place, which is far cheaper than the helper. */
+static __always_inline bool load_words(struct __sk_buff *skb, __u32 offset, __u32 *to, const __u32 words)
+{
+	const __u32 *from = (void *)(long)skb->data + ETH_HLEN;
+
+	if (offset != ETH_HLEN || (void *)(from + words) > (void *)(long)skb->data_end)
+		return !bpf_skb_load_bytes(skb, offset, to, words * 4);
+#pragma unroll
+	for (__u32 i = 0; i < words; i++)
+		to[i] = from[i];
+	return true;
+}
 
 static __always_inline __u16 load_be16(struct __sk_buff *skb, __u32 offset)
 {
@@ -39,113 +55,216 @@ static __always_inline __u16 load_be16(struct __sk_buff *skb, __u32 offset)
 	return bpf_ntohs(value);
 }
 
-static __always_inline bool is_vlan(__u16 protocol)
+static __always_inline __u32 load_word(struct __sk_buff *skb, __u32 offset)
 {
-	return protocol == ETH_P_8021Q || protocol == ETH_P_8021AD;
+	__u32 value = 0;
+
+	bpf_skb_load_bytes(skb, offset, &value, sizeof(value));
+	return value;
 }
 
-/* Tags and PPPoE occur only on Ethernet, so other devices need no special case. */
+static __always_inline bool is_vlan(__u16 ethertype)
+{
+	return ethertype == ETH_P_8021Q || ethertype == ETH_P_8021AD;
+}
+
+/* Skips VLAN tags and PPPoE, which occur only on Ethernet. */
 static __always_inline void unwrap(struct __sk_buff *skb, struct packet *p)
 {
-	p->protocol = bpf_ntohs(skb->protocol);
-	if (!is_vlan(p->protocol) && p->protocol != ETH_P_PPP_SES)
-		return;
+	__u32 offset = ETH_HLEN;
+	__u16 ethertype = load_be16(skb, offset - 2);
 
-	p->offset = ETH_HLEN;
-	p->protocol = load_be16(skb, p->offset - 2);
-	for (int i = 0; i < MAX_VLAN_TAGS && is_vlan(p->protocol); i++) {
-		p->offset += 4;
-		p->protocol = load_be16(skb, p->offset - 2);
+	for (int i = 0; i < MAX_VLAN_TAGS && is_vlan(ethertype); i++) {
+		offset += 4;
+		ethertype = load_be16(skb, offset - 2);
 	}
-	if (p->protocol != ETH_P_PPP_SES)
-		return;
+	if (ethertype == ETH_P_PPP_SES) {
+		offset += PPPOE_HEADER;
+		__u16 ppp = load_be16(skb, offset - 2);
 
-	p->offset += PPPOE_HEADER;
-	__u16 ppp = load_be16(skb, p->offset - 2);
-
-	if (ppp == PPP_IP)
-		p->protocol = ETH_P_IP;
-	else if (ppp == PPP_IPV6)
-		p->protocol = ETH_P_IPV6;
-	else if (!ppp || ppp & PPP_CONTROL)
-		p->protocol = 0;
+		if (ppp == PPP_IP)
+			ethertype = ETH_P_IP;
+		else if (ppp == PPP_IPV6)
+			ethertype = ETH_P_IPV6;
+		else if (!ppp || ppp & PPP_CONTROL)
+			ethertype = ETH_P_PPP_DISC;
+	}
+	p->offset = offset;
+	p->ethertype = ethertype;
+	p->is_wrapped = true;
 }
 
-static __always_inline bool load_ip(struct __sk_buff *skb, struct packet *p, __u32 size)
+/* Returns where the IP header starts on a device of any kind. */
+static __always_inline __u32 find_ip(struct __sk_buff *skb, __u16 ethertype)
 {
-	if (p->offset)
-		return !bpf_skb_load_bytes(skb, p->offset, p->ip, size);
-	if (!bpf_skb_load_bytes_relative(skb, 0, p->ip, size, BPF_HDR_START_NET))
+	const __u8 version = ethertype == ETH_P_IP ? 4 : 6, *data = (void *)(long)skb->data;
+	__be16 header[4] = {};
+
+	if ((void *)(data + ETH_HLEN) <= (void *)(long)skb->data_end) {
+		bool like_ethernet = *(__be16 *)(data + 12) == bpf_htons(ethertype), like_ip = data[0] >> 4 == version;
+
+		if (like_ethernet != like_ip)
+			return like_ethernet ? ETH_HLEN : 0;
+	}
+	/* The kernel knows, but gives only the bytes that it finds there. */
+	if (!bpf_skb_load_bytes_relative(skb, 0, header, sizeof(header), BPF_HDR_START_NET) &&
+	    load_be16(skb, 2) == bpf_ntohs(header[1]) && load_be16(skb, 4) == bpf_ntohs(header[2]))
+		return 0;
+	if (load_be16(skb, 12) == ethertype)
+		return ETH_HLEN;
+	if (!header[0])
+		return 0;
+	return skb->len - (version == 4 ? bpf_ntohs(header[1]) : bpf_ntohs(header[2]) + IPV6_HEADER);
+}
+
+static __always_inline bool has_ports(__u8 protocol)
+{
+	return protocol == IPPROTO_TCP || protocol == IPPROTO_UDP;
+}
+
+/* Gives later fragments the ports of the first, so that they keep their place in their flow. */
+static __always_inline __u32 fragment_ports(struct rem_cpu *cpu, __u32 id, bool is_first, __u32 ports)
+{
+	if (is_first) {
+		cpu->fragment_id = id;
+		cpu->fragment_ports = ports;
+	}
+	return cpu->fragment_id == id ? cpu->fragment_ports : 0;
+}
+
+static __always_inline __u32 mix(__u32 hash, __u32 word)
+{
+	hash = (hash ^ word) * 0x85ebca6b;
+	return hash ^ hash >> 15;
+}
+
+static __always_inline bool read_ipv4(struct __sk_buff *skb, struct rem_cpu *cpu, struct packet *p)
+{
+	__u32 ip[IPV4_HEADER / 4 + 1], ports;
+
+	if (!load_words(skb, p->offset, ip, IPV4_HEADER / 4 + 1)) {
+		if (bpf_skb_load_bytes(skb, p->offset, ip, IPV4_HEADER))
+			return false;
+		ip[IPV4_HEADER / 4] = 0;
+	}
+
+	const __u32 first = bpf_ntohl(ip[0]), fragment = bpf_ntohl(ip[1]), size = (first >> 24 & 0xf) * 4;
+
+	if (first >> 28 != 4)
+		return false;
+	p->version = 4;
+	p->tos = first >> 16;
+	p->protocol = bpf_ntohl(ip[2]) >> 16;
+	p->key.source[2] = p->key.destination[2] = bpf_htonl(0xffff);
+	p->key.source[3] = ip[3];
+	p->key.destination[3] = ip[4];
+	p->hash = mix(mix(p->hash, ip[3]), ip[4]);
+
+	ports = size == IPV4_HEADER ? ip[IPV4_HEADER / 4] : load_word(skb, p->offset + size);
+	if (fragment & (IPV4_MORE_FRAGMENTS | IPV4_FRAGMENT_OFFSET))
+		ports = fragment_ports(cpu, p->hash ^ fragment >> 16, !(fragment & IPV4_FRAGMENT_OFFSET), ports);
+	p->key.ports = ports;
+	return true;
+}
+
+static __always_inline bool is_ipv6_extension(__u8 protocol)
+{
+	return protocol == IPPROTO_HOPOPTS || protocol == IPPROTO_ROUTING || protocol == IPPROTO_DSTOPTS;
+}
+
+/* Follows the extension headers to the transport header. */
+static __always_inline void skip_ipv6_extensions(struct __sk_buff *skb, struct rem_cpu *cpu, struct packet *p)
+{
+	__u32 offset = p->offset + IPV6_HEADER;
+
+	for (int i = 0; i < MAX_IPV6_EXTENSIONS && is_ipv6_extension(p->protocol); i++) {
+		__u16 extension = load_be16(skb, offset);
+
+		p->protocol = extension >> 8;
+		offset += ((extension & 0xff) + 1) * 8;
+	}
+	p->key.ports = load_word(skb, offset);
+	if (p->protocol == IPPROTO_FRAGMENT) {
+		const __u32 fragment = bpf_ntohl(p->key.ports), id = p->hash ^ load_word(skb, offset + 4);
+
+		p->protocol = fragment >> 24;
+		p->key.ports = fragment_ports(cpu, id, !(fragment & IPV6_FRAGMENT_OFFSET), load_word(skb, offset + 8));
+	}
+}
+
+static __always_inline bool read_ipv6(struct __sk_buff *skb, struct rem_cpu *cpu, struct packet *p)
+{
+	__u32 ip[IPV6_HEADER / 4 + 1];
+
+	if (!load_words(skb, p->offset, ip, IPV6_HEADER / 4 + 1) || bpf_ntohl(ip[0]) >> 28 != 6)
+		return false;
+	p->version = 6;
+	p->tos = bpf_ntohl(ip[0]) >> 20;
+	p->protocol = bpf_ntohl(ip[1]) >> 8;
+	p->key.ports = ip[IPV6_HEADER / 4];
+#pragma unroll
+	for (int i = 0; i < 4; i++) {
+		p->key.source[i] = ip[2 + i];
+		p->key.destination[i] = ip[6 + i];
+		p->hash = mix(mix(p->hash, ip[2 + i]), ip[6 + i]);
+	}
+
+	/* Neighbour discovery, and the link-local multicast (MLD) that it depends on. */
+	const __u8 icmp_type = bpf_ntohl(p->key.ports) >> 24;
+
+	if (p->protocol == IPPROTO_HOPOPTS)
+		p->is_control = bpf_ntohl(ip[6]) >> 16 == 0xff02;
+	else
+		p->is_control = p->protocol == IPPROTO_ICMPV6 && icmp_type >= 133 && icmp_type <= 137;
+	if (is_ipv6_extension(p->protocol) || p->protocol == IPPROTO_FRAGMENT)
+		skip_ipv6_extensions(skb, cpu, p);
+	return true;
+}
+
+static __always_inline bool is_control_ethertype(__u16 ethertype)
+{
+	switch (ethertype) {
+	case ETH_P_ARP:
+	case ETH_P_RARP:
+	case ETH_P_PPP_DISC:
+	case ETH_P_SLOW: /* LACP */
+	case ETH_P_PAE:  /* 802.1X */
+	case ETH_P_LLDP_FRAME:
+	case ETH_P_1588:
+	case ETH_P_CFM:
+	case ETH_P_8021Q: /* more tags than are read */
+	case ETH_P_8021AD:
 		return true;
-	/* Some drivers leave the header in a page. Pulling is the last resort,
-	 * since it can spoil a packet that GRO has chained from small ones.
-	 */
-	bpf_skb_pull_data(skb, MIN(skb->len, HEADROOM));
-	return !bpf_skb_load_bytes_relative(skb, 0, p->ip, size, BPF_HDR_START_NET);
-}
-
-static __always_inline enum kind kind_of_ecn(__u8 bits)
-{
-	bits &= ECN_MASK;
-	return bits == ECN_CE ? KIND_CE : bits ? KIND_ECT : KIND_NOT_ECT;
-}
-
-/* Neighbour discovery, and the link-local multicast (MLD) that it depends on. */
-static __always_inline bool is_ipv6_control(const __u8 *ip)
-{
-	const __u8 next_header = ip[6], icmp_type = ip[IPV6_HEADER], *destination = ip + 24;
-
-	if (next_header == IPPROTO_HOPOPTS)
-		return destination[0] == 0xff && destination[1] == 0x02;
-	return next_header == IPPROTO_ICMPV6 && icmp_type >= 133 && icmp_type <= 137;
-}
-
-static __always_inline enum kind inspect(struct __sk_buff *skb, struct packet *p)
-{
-	unwrap(skb, p);
-
-	switch (p->protocol) {
-	case ETH_P_IP:
-		if (!load_ip(skb, p, IPV4_HEADER) || p->ip[0] >> 4 != 4)
-			return KIND_CONTROL;
-		return kind_of_ecn(p->ip[1]);
-	case ETH_P_IPV6:
-		if (!load_ip(skb, p, sizeof(p->ip)) || p->ip[0] >> 4 != 6 || is_ipv6_control(p->ip))
-			return KIND_CONTROL;
-		return kind_of_ecn(p->ip[1] >> 4);
-	case ETH_P_MPLS_UC:
-	case ETH_P_PPP_SES: /* compressed or multilink data */
-		return KIND_NOT_ECT;
-	default:
-		return KIND_CONTROL;
 	}
+	return ethertype < ETH_P_802_3_MIN; /* spanning tree and IS-IS */
 }
 
-/* The kernel's helper cannot see through PPPoE or bridged stacked tags. */
-static __always_inline bool set_ce(struct __sk_buff *skb, const struct packet *p)
+static __always_inline void find_network_header(struct __sk_buff *skb, struct packet *p)
 {
-	/* The helper fails on a clone, such as tcpdump holds. Pulling nothing unshares it. */
-	if (!p->offset)
-		return bpf_skb_ecn_set_ce(skb) || (!bpf_skb_pull_data(skb, 0) && bpf_skb_ecn_set_ce(skb));
+	p->ethertype = bpf_ntohs(skb->protocol);
+	if (p->ethertype == ETH_P_IP || p->ethertype == ETH_P_IPV6)
+		p->offset = find_ip(skb, p->ethertype);
+	else if (is_vlan(p->ethertype) || p->ethertype == ETH_P_PPP_SES)
+		unwrap(skb, p);
+}
 
-	const __u16 word = p->ip[0] << 8 | p->ip[1];
-
-	if (p->protocol == ETH_P_IPV6) {
-		__be16 marked = bpf_htons(word | ECN_CE << 4);
-
-		return !bpf_skb_store_bytes(skb, p->offset, &marked, 2, BPF_F_RECOMPUTE_CSUM);
+/* The flow is taken from the headers alone. The kernel's hash may be that of a socket or of a packet inside a
+ * tunnel, and would split an IPsec association into flows that overtake each other.
+ */
+static __always_inline void read_flow(struct __sk_buff *skb, struct rem_cpu *cpu, __u32 seed, struct packet *p)
+{
+	p->hash = seed;
+	if (p->ethertype == ETH_P_IP) {
+		if (!read_ipv4(skb, cpu, p))
+			p->is_control = true;
+	} else if (p->ethertype == ETH_P_IPV6) {
+		if (!read_ipv6(skb, cpu, p))
+			p->is_control = true;
+	} else {
+		p->is_control = is_control_ethertype(p->ethertype);
+		p->hash = mix(p->hash, p->ethertype);
 	}
-	__be16 marked = bpf_htons(word | ECN_CE);
-
-	return !bpf_l3_csum_replace(skb, p->offset + 10, bpf_htons(word), marked, 2) &&
-	       !bpf_skb_store_bytes(skb, p->offset, &marked, 2, 0);
-}
-
-/* Tells what a packet is, and marks it if asked and possible. */
-VERIFIED_ONCE enum kind examine(struct __sk_buff *skb, bool mark)
-{
-	struct packet packet = {};
-	enum kind kind = inspect(skb, &packet);
-
-	return mark && kind == KIND_ECT && set_ce(skb, &packet) ? KIND_MARKED : kind;
+	if (!has_ports(p->protocol))
+		p->key.ports = 0;
+	p->hash = mix(p->hash + p->protocol, p->key.ports) | 1U << 31;
 }

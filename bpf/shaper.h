@@ -1,10 +1,7 @@
-/* The link's clock: what a packet costs, and when it may leave. */
+/* The link's clock: what a packet costs, and when its turn comes. */
 #pragma once
 
 #include "state.h"
-
-/* A later stamp than this is on another clock, such as a receive timestamp. */
-#define OWN_STAMP_HORIZON (10000 * MS)
 
 static __always_inline __u32 count_segments(const struct __sk_buff *skb)
 {
@@ -18,14 +15,16 @@ static __always_inline __u32 count_segments(const struct __sk_buff *skb)
 
 static __always_inline __u32 frame_charge(const struct rem_config *config, __u32 frame)
 {
-	__u32 size = MAX(frame + config->overhead, config->mpu);
+	__u32 size = MAX((__s32)frame + config->overhead, (__s32)(config->mpu ?: 1));
 
 	return config->atm ? (size + 47) / 48 * 53 : size;
 }
 
-/* Bytes on the bottleneck's wire. wire has the headers of every segment. */
-static __always_inline __u32 charge(const struct rem_config *config, const struct __sk_buff *skb, __u32 wire, __u32 segments)
+/* Returns the bytes on the bottleneck's wire. wire_len has the headers of every segment. */
+static __always_inline __u32 charge(const struct rem_config *config, const struct __sk_buff *skb, __u32 segments)
 {
+	__u32 wire = skb->wire_len;
+
 	if (segments == 1)
 		return frame_charge(config, wire);
 
@@ -39,44 +38,44 @@ static __always_inline __u64 time_of(__u32 size, __u64 cost)
 	return size * cost >> REM_COST_SHIFT;
 }
 
+/* Returns by how much a clock is ahead of now. */
+static __always_inline __u64 lead(const __u64 *clock, __u64 now)
+{
+	__u64 time = READ_ONCE(*clock);
+
+	return time > now ? time - now : 0;
+}
+
+/* Books a duration on a clock that several CPUs share, and returns when it starts. */
+static __always_inline __u64 book(__u64 *clock, __u64 duration, __u64 now)
+{
+	__u64 free_at = READ_ONCE(*clock), has_atomics;
+
+	/* The loader fills this in, and the verifier then removes the branch that is not taken. */
+	asm("%0 = HAS_ATOMICS ll" : "=r"(has_atomics));
+	if (!has_atomics) {
+		free_at = MAX(free_at, now);
+		*clock = free_at + duration;
+		return free_at;
+	}
+	/* An idle clock banks nothing. A CPU that loses this race queues behind the winner. */
+	if (free_at < now && __sync_val_compare_and_swap(clock, free_at, now + duration) == free_at)
+		return now;
+	return __sync_fetch_and_add(clock, duration);
+}
+
 /* Takes the link for size bytes, and returns when their turn starts. */
-static __always_inline __u64 reserve(struct rem_link *link, struct rem_cpu *cpu, __u32 size, __u64 now)
+static __always_inline __u64 book_link(struct rem_link *link, struct rem_cpu *cpu, __u32 size, __u64 now)
 {
 	/* A small packet lasts about a nanosecond at 400 Gbit/s, so fractions are carried. */
 	__u64 exact = size * link->config.cost + cpu->remainder;
-	__u64 duration = exact >> REM_COST_SHIFT;
-	__u64 free_at = READ_ONCE(link->clocks.link_ns);
 
 	cpu->remainder = exact & ((1 << REM_COST_SHIFT) - 1);
-	/* An idle link banks nothing. A CPU that loses this race queues behind the winner. */
-	if (free_at < now && __sync_val_compare_and_swap(&link->clocks.link_ns, free_at, now + duration) == free_at)
-		return now;
-	return __sync_fetch_and_add(&link->clocks.link_ns, duration);
+	return book(&link->clocks.link_ns, exact >> REM_COST_SHIFT, now);
 }
 
-/* The queueing delay that a packet arriving now would have. */
+/* Returns how long a packet that takes its turn would wait. */
 static __always_inline __u64 queue_delay(const struct rem_link *link, __u64 now)
 {
-	if (link->config.shaper == REM_SHAPER_NONE)
-		return link->quote.sampled_ns;
-
-	__u64 free_at = READ_ONCE(link->clocks.link_ns);
-
-	return free_at > now ? free_at - now : 0;
-}
-
-static __always_inline __u64 stamp(struct __sk_buff *skb, __u64 departure, __u64 now)
-{
-	__u64 own = skb->tstamp;
-
-	if (!own && departure <= now)
-		return departure; /* fq sends a packet without a stamp at once */
-	if (own > departure && own - departure < OWN_STAMP_HORIZON)
-		return own;
-	/* The helper labels the clock, so that a receiving socket behind an IFB
-	 * does not take the stamp for an arrival time. It accepts only IP.
-	 */
-	if (bpf_skb_set_tstamp(skb, departure, BPF_SKB_TSTAMP_DELIVERY_MONO))
-		skb->tstamp = departure;
-	return departure;
+	return link->config.shaper == REM_SHAPER_NONE ? link->update.sampled_ns : lead(&link->clocks.link_ns, now);
 }

@@ -8,8 +8,11 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
 
+	"github.com/remctl/remctl/internal/flows"
 	"github.com/remctl/remctl/internal/units"
 )
+
+var benchmarkFrame = datagram{ecn: ect0, payload: 1472}.frame()
 
 // BenchmarkDatapath reports the time per packet at a marking probability of 1 %,
 // and its ratio to a program that only returns.
@@ -20,15 +23,16 @@ func BenchmarkDatapath(b *testing.B) {
 	defer empty.Close()
 	shaped := edt(10 * units.Gbit)
 	shaped.ECN, shaped.Fair = true, true
-	quote := Quote{Probability: 0.01, LightRate: units.Gbit, BudgetRate: 2.5 * units.Gbit}
+	update := PriceUpdate{Probability: 0.01, LightRate: units.Gbit, BudgetRate: 2.5 * units.Gbit}
 
 	b.Run("empty", func(b *testing.B) { compare(b, empty, empty, func() {}) })
 	b.Run("marking", func(b *testing.B) {
-		r := newRig(b, Config{ECN: true}, quote)
+		r := newRig(b, Config{ECN: true}, update)
 		compare(b, r.program, empty, r.publish)
 	})
 	b.Run("edt-fair", func(b *testing.B) {
-		r := newRig(b, shaped, quote)
+		r := newRig(b, shaped, update)
+		r.give(benchmarkFrame, flows.Share{Rate: units.Gbit, Weight: 1})
 		compare(b, r.program, empty, r.publish)
 	})
 }
@@ -36,12 +40,11 @@ func BenchmarkDatapath(b *testing.B) {
 // compare alternates between the programs in short runs, whose medians ignore a busy machine's stalls.
 func compare(b *testing.B, program, empty *ebpf.Program, refresh func()) {
 	const packets = 20_000
-	frame := datagram{ecn: ect0, payload: 1472}.frame()
 	// The kernel's own figure is in whole nanoseconds, too coarse for the empty program.
 	measure := func(program *ebpf.Program) float64 {
 		defer blockSignals()()
 		start := time.Now()
-		_, _, err := program.Benchmark(frame, packets, nil)
+		_, _, err := program.Benchmark(benchmarkFrame, packets, nil)
 		check(b, err)
 		return float64(time.Since(start)) / packets
 	}

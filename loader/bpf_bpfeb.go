@@ -16,12 +16,16 @@ import (
 type bpfRemConstant uint32
 
 const (
-	bpfRemConstantREM_LAYOUT        bpfRemConstant = 1
-	bpfRemConstantREM_COST_SHIFT    bpfRemConstant = 24
-	bpfRemConstantREM_EXPIRY_SHIFT  bpfRemConstant = 26
-	bpfRemConstantREM_FLOW_SETS     bpfRemConstant = 256
-	bpfRemConstantREM_FLOW_WAYS     bpfRemConstant = 4
-	bpfRemConstantREM_SETTINGS_SIZE bpfRemConstant = 2044
+	bpfRemConstantREM_LAYOUT          bpfRemConstant = 2
+	bpfRemConstantREM_COST_SHIFT      bpfRemConstant = 24
+	bpfRemConstantREM_FLOW_COST_SHIFT bpfRemConstant = 12
+	bpfRemConstantREM_WEIGHT_SHIFT    bpfRemConstant = 24
+	bpfRemConstantREM_LIMIT_SHIFT     bpfRemConstant = 16
+	bpfRemConstantREM_EXPIRY_SHIFT    bpfRemConstant = 26
+	bpfRemConstantREM_FLOW_WAYS       bpfRemConstant = 8
+	bpfRemConstantREM_MAX_FLOW_SETS   bpfRemConstant = 4096
+	bpfRemConstantREM_CLASSES         bpfRemConstant = 4
+	bpfRemConstantREM_SETTINGS_SIZE   bpfRemConstant = 2044
 )
 
 type bpfRemCpu struct {
@@ -40,28 +44,61 @@ type bpfRemCpu struct {
 	}
 	Credit    int64
 	Remainder uint64
+	Classes   [4]struct {
+		_       structs.HostLayout
+		Packets uint64
+		Bytes   uint64
+		Marked  uint64
+		Dropped uint64
+	}
+	L4sPackets    uint64
+	L4sMarked     uint64
+	FragmentId    uint32
+	FragmentPorts uint32
+}
+
+type bpfRemFlow struct {
+	_           structs.HostLayout
+	PaceNs      uint64
+	DepartureNs uint64
+	GoneNs      uint64
+	Bytes       uint64
+	Packets     uint32
+	Marked      uint32
+	Dropped     uint32
+	Tos         uint8
+	Protocol    uint8
+	IsNew       uint8
+	Light       uint8
+	Cost        uint32
+	Weight      uint32
+	HostWeight  uint32
+	Limit       uint16
+	Host        uint16
+	Policed     uint32
+	Key         struct {
+		_           structs.HostLayout
+		Source      [4]uint32
+		Destination [4]uint32
+		Ports       uint32
+	}
+	Owner        [4]uint32
+	ShareBps     uint32
+	HostShareBps uint32
 }
 
 type bpfRemFlowSet struct {
-	_    structs.HostLayout
-	Ways [4]struct {
-		_        structs.HostLayout
-		Hash     uint32
-		Hog      uint32
-		Bytes    uint64
-		Drops    uint64
-		PaceNs   uint64
-		QueuedNs uint64
-	}
-	Spill struct {
-		_        structs.HostLayout
-		Hash     uint32
-		Hog      uint32
-		Bytes    uint64
-		Drops    uint64
-		PaceNs   uint64
-		QueuedNs uint64
-	}
+	_              structs.HostLayout
+	Hashes         [8]uint32
+	OverflowGoneNs uint64
+}
+
+type bpfRemHost struct {
+	_           structs.HostLayout
+	ClockNs     uint64
+	Cost        uint64
+	LimitNs     uint64
+	Probability uint64
 }
 
 type bpfRemLink struct {
@@ -76,37 +113,41 @@ type bpfRemLink struct {
 		PricerToken uint64
 	}
 	Config struct {
-		_        structs.HostLayout
-		LimitNs  uint64
-		Overhead uint32
-		Mpu      uint32
-		Atm      uint8
-		Shaper   uint8
-		Marking  uint8
-		Ecn      uint8
-		Fair     uint8
-		Hoisted  uint8
-		Pad      [2]uint8
-		Cost     uint64
+		_          structs.HostLayout
+		LimitNs    uint64
+		Overhead   int32
+		Mpu        uint32
+		Atm        uint8
+		Shaper     uint8
+		Marking    uint8
+		Ecn        uint8
+		Fair       uint8
+		ThroughTcx uint8
+		L4s        uint8
+		Wash       uint8
+		Cost       uint64
 	}
-	Quote struct {
-		_           structs.HostLayout
-		PriceWord   uint64
-		SampledNs   uint64
-		MarkFloorNs uint64
-		DropFloorNs uint64
-		LightCost   uint64
-		BudgetCost  uint64
-		HogCost     uint64
-		WakeAfter   int64
+	Update struct {
+		_             structs.HostLayout
+		PriceWord     uint64
+		SampledNs     uint64
+		MarkFloorNs   uint64
+		DropFloorNs   uint64
+		NewFlowCost   uint64
+		NewBudgetCost uint64
+		PolicedCost   uint64
+		WakeAfter     int64
 	}
 	Clocks struct {
-		_         structs.HostLayout
-		LinkNs    uint64
-		BudgetNs  uint64
-		Overflows uint64
-		Credit    int64
-		Pad       [4]uint64
+		_             structs.HostLayout
+		LinkNs        uint64
+		NewBudgetNs   uint64
+		Overflows     uint64
+		EarlyBudgetNs uint64
+		DropBudgetNs  uint64
+		ProbeBudgetNs uint64
+		ChargedDrops  uint64
+		Pad           uint64
 	}
 	Report struct {
 		_          structs.HostLayout
@@ -121,6 +162,26 @@ type bpfRemLink struct {
 		Size uint32
 		Text [2044]uint8
 	}
+	Sharing struct {
+		_               structs.HostLayout
+		ClassOf         [64]uint8
+		EarlyBudgetCost uint64
+		OverdueNs       uint64
+		WallClockNs     uint64
+		SetMask         uint32
+		Seed            uint32
+		Ingress         uint8
+		FqKnowsClocks   uint8
+		DeviceIsSlower  uint8
+		Zero            uint8
+		Pad             [4]uint8
+	}
+	Line struct {
+		_          structs.HostLayout
+		ProbeToken uint64
+		Report     [15]uint64
+	}
+	HasNewFlow [4096]uint8
 }
 
 type bpfRemMarking uint32
@@ -144,9 +205,11 @@ const (
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
 	bpfMapRemctlCpu       = "remctl_cpu"
-	bpfMapRemctlDoorbell  = "remctl_doorbell"
 	bpfMapRemctlFlows     = "remctl_flows"
+	bpfMapRemctlHosts     = "remctl_hosts"
 	bpfMapRemctlLink      = "remctl_link"
+	bpfMapRemctlSets      = "remctl_sets"
+	bpfMapRemctlWakeup    = "remctl_wakeup"
 	bpfProgRemctlClassify = "remctl_classify"
 	bpfProgRemctlClsact   = "remctl_clsact"
 	bpfProgRemctlTcx      = "remctl_tcx"
@@ -206,10 +269,12 @@ type bpfProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfMapSpecs struct {
-	RemctlCpu      *ebpf.MapSpec `ebpf:"remctl_cpu"`
-	RemctlDoorbell *ebpf.MapSpec `ebpf:"remctl_doorbell"`
-	RemctlFlows    *ebpf.MapSpec `ebpf:"remctl_flows"`
-	RemctlLink     *ebpf.MapSpec `ebpf:"remctl_link"`
+	RemctlCpu    *ebpf.MapSpec `ebpf:"remctl_cpu"`
+	RemctlFlows  *ebpf.MapSpec `ebpf:"remctl_flows"`
+	RemctlHosts  *ebpf.MapSpec `ebpf:"remctl_hosts"`
+	RemctlLink   *ebpf.MapSpec `ebpf:"remctl_link"`
+	RemctlSets   *ebpf.MapSpec `ebpf:"remctl_sets"`
+	RemctlWakeup *ebpf.MapSpec `ebpf:"remctl_wakeup"`
 }
 
 // bpfVariableSpecs contains global variables before they are loaded into the kernel.
@@ -241,18 +306,22 @@ func (o *bpfObjects) Close() error {
 //
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfMaps struct {
-	RemctlCpu      *ebpf.Map `ebpf:"remctl_cpu"`
-	RemctlDoorbell *ebpf.Map `ebpf:"remctl_doorbell"`
-	RemctlFlows    *ebpf.Map `ebpf:"remctl_flows"`
-	RemctlLink     *ebpf.Map `ebpf:"remctl_link"`
+	RemctlCpu    *ebpf.Map `ebpf:"remctl_cpu"`
+	RemctlFlows  *ebpf.Map `ebpf:"remctl_flows"`
+	RemctlHosts  *ebpf.Map `ebpf:"remctl_hosts"`
+	RemctlLink   *ebpf.Map `ebpf:"remctl_link"`
+	RemctlSets   *ebpf.Map `ebpf:"remctl_sets"`
+	RemctlWakeup *ebpf.Map `ebpf:"remctl_wakeup"`
 }
 
 func (m *bpfMaps) Close() error {
 	return _BpfClose(
 		m.RemctlCpu,
-		m.RemctlDoorbell,
 		m.RemctlFlows,
+		m.RemctlHosts,
 		m.RemctlLink,
+		m.RemctlSets,
+		m.RemctlWakeup,
 	)
 }
 

@@ -1,13 +1,13 @@
 package loader
 
 import (
-	"fmt"
 	"math"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/remctl/remctl/internal/flows"
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -40,7 +40,15 @@ type Config struct {
 	Marking Marking
 	ECN     bool
 	Fair    bool
+
+	L4S     bool     // mark ECT(1) packets at a short queue; needs Fair
+	Classes ClassMap // counts apply without Fair as well
+	Wash    bool     // clear the DSCP
+	Ingress bool     // the packets have crossed the line already, so dropped ones are charged too
 }
+
+// ClassMap gives the DiffServ class of each DSCP: 0 for best effort, 1 for bulk, 2 for video and 3 for voice.
+type ClassMap = flows.ClassMap
 
 // Configure applies config from the next packet on.
 func (d *Datapath) Configure(config Config) {
@@ -50,12 +58,16 @@ func (d *Datapath) Configure(config Config) {
 		d.rebook(float64(next)/float64(last), config.Limit)
 	}
 	atomic.StoreUint64(&to.LimitNs, uint64(config.Limit))
-	to.Overhead = uint32(config.Framing.Overhead)
+	to.Overhead = int32(config.Framing.Overhead)
 	to.Mpu = uint32(config.Framing.MPU)
 	to.Atm = flag(config.Framing.LinkLayer == units.ATM)
 	to.Marking = uint8(config.Marking)
 	to.Ecn = flag(config.ECN)
 	to.Fair = flag(config.Fair)
+	to.L4s, to.Wash, d.link.Sharing.Ingress = flag(config.L4S), flag(config.Wash), flag(config.Ingress)
+	for dscp, class := range config.Classes {
+		d.link.Sharing.ClassOf[dscp] = uint8(class % flows.Classes)
+	}
 	to.Shaper = uint8(config.Shaper)
 }
 
@@ -94,30 +106,4 @@ func cost(rate units.Rate) uint64 {
 		return 0
 	}
 	return uint64(math.Round(8e9 / float64(max(rate, slowestRate)) * (1 << bpfRemConstantREM_COST_SHIFT)))
-}
-
-// StoreSettings keeps text with the datapath. It is stored whole or not at all.
-func (d *Datapath) StoreSettings(text []byte) error {
-	next := d.Generation() + 1
-	to := &d.link.Settings[next%2]
-	if len(text) > len(to.Text) {
-		return fmt.Errorf("the settings take %d bytes, and at most %d can be stored", len(text), len(to.Text))
-	}
-	to.Size = uint32(copy(to.Text[:], text))
-	atomic.StoreUint64(&d.link.Generation, next)
-	return nil
-}
-
-// Generation changes with every StoreSettings.
-func (d *Datapath) Generation() uint64 { return atomic.LoadUint64(&d.link.Generation) }
-
-// Settings returns the stored text and its generation.
-func (d *Datapath) Settings() ([]byte, uint64) {
-	for {
-		generation := d.Generation()
-		from := d.link.Settings[generation%2]
-		if d.Generation() == generation {
-			return from.Text[:min(int(from.Size), len(from.Text))], generation
-		}
-	}
 }

@@ -3,6 +3,9 @@ package loader
 import (
 	"fmt"
 	"sync/atomic"
+	"unsafe"
+
+	"github.com/remctl/remctl/internal/flows"
 )
 
 // Counters are totals since Load. An offloaded packet counts as its segments.
@@ -13,19 +16,28 @@ type Counters struct {
 	Premarked  uint64 // chosen for a mark, but CE already
 	Dropped    uint64 // by the price
 	Spared     uint64 // chosen for a drop, but light, control traffic, or under the floor
-	Policed    uint64 // dropped because their flow is unresponsive
+	Policed    uint64 // dropped because their flow ignores the price
 	Overflowed uint64 // dropped at the EDT shaper's limit
 	Light      uint64
+
+	Classes   [flows.Classes]ClassTotals // in the order of ClassMap
+	L4S       uint64                     // ECT(1) packets
+	L4SMarked uint64
 }
+
+// ClassTotals is what one DiffServ class was offered, and how much of it was marked, or dropped for any reason.
+type ClassTotals = flows.Totals
 
 // Counters sums the counters of all CPUs.
 func (d *Datapath) Counters() (Counters, error) {
-	var cpus []bpfRemCpu
-	if err := d.maps[bpfMapRemctlCpu].Lookup(uint32(0), &cpus); err != nil {
+	var records [][]byte
+	if err := d.maps[bpfMapRemctlCpu].Lookup(uint32(0), &records); err != nil {
 		return Counters{}, fmt.Errorf("read the counters: %w", err)
 	}
 	var sum Counters
-	for _, cpu := range cpus {
+	for _, record := range records {
+		var cpu bpfRemCpu // layout 1 has only its beginning
+		copy(unsafe.Slice((*byte)(unsafe.Pointer(&cpu)), unsafe.Sizeof(cpu)), record)
 		sum.Packets += cpu.Counters.Packets
 		sum.Bytes += cpu.Counters.Bytes
 		sum.Marked += cpu.Counters.Marked
@@ -35,6 +47,20 @@ func (d *Datapath) Counters() (Counters, error) {
 		sum.Policed += cpu.Counters.Policed
 		sum.Overflowed += cpu.Counters.Overflowed
 		sum.Light += cpu.Counters.Light
+		sum.L4S += cpu.L4sPackets
+		sum.L4SMarked += cpu.L4sMarked
+		for class, counted := range cpu.Classes {
+			to := &sum.Classes[class]
+			to.Packets += counted.Packets
+			to.Bytes += counted.Bytes
+			to.Marked += counted.Marked
+			to.Dropped += counted.Dropped
+		}
+	}
+	for _, class := range sum.Classes {
+		sum.Packets += class.Packets
+		sum.Bytes += class.Bytes
+		sum.Marked += class.Marked
 	}
 	return sum, nil
 }

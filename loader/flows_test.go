@@ -1,30 +1,24 @@
 package loader
 
 import (
+	"encoding/binary"
+	"net/netip"
+	"slices"
 	"testing"
 	"time"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+
+	"github.com/remctl/remctl/internal/flows"
 
 	"github.com/remctl/remctl/internal/units"
 )
 
-// The rates are so low that no allowance grows much while a test runs, however slow the machine.
-const slow = 8 * units.Kbit
-
-// fairRig has a queue of an hour, which only light packets skip.
-func fairRig(t *testing.T, quote Quote) *rig {
-	config := edt(units.Mbit)
-	config.Fair, config.ECN = true, true
-	r := newRig(t, config, quote)
-	r.book(time.Hour)
-	return r
-}
-
-func (o outcome) skipsQueue() bool { return !o.dropped && o.stamp <= monotonic() }
-
 // slots returns the slots of the flow table that have seen traffic.
 func (r *rig) slots() (used []int) {
 	for slot := range r.FlowSlots() {
-		if r.Flow(slot).Bytes > 0 {
+		if r.Flow(slot).Hash != 0 {
 			used = append(used, slot)
 		}
 	}
@@ -33,69 +27,84 @@ func (r *rig) slots() (used []int) {
 
 func TestFlowsAreRecognisedInEveryWrapping(t *testing.T) {
 	eachKind(func(name string, d datagram) {
-		r := fairRig(t, Quote{LightRate: slow})
+		r := fairRig(t, PriceUpdate{})
 		for turn := range 9 {
 			d.port, d.ecn = uint16(turn%3), uint8(turn/3)
 			r.send(d.frame())
 		}
-		slots := r.slots()
-		if len(slots) != 3 || r.Flow(slots[0]).Bytes != units.Bytes(3*len(d.frame())) {
-			t.Errorf("%s: 3 flows took the slots %v", name, slots)
+		slots := r.Flows().AppendNew(nil)
+		if len(slots) != 3 || len(r.Flows().AppendNew(nil)) != 0 {
+			t.Fatalf("%s: 3 flows took the slots %v", name, slots)
+		}
+		key, count := r.Flows().Key(slots[0]), r.Flows().Count(slots[0])
+		want := flows.Key{
+			Source: netip.MustParseAddr("10.0.0.1"), Destination: netip.MustParseAddr("10.0.0.2"),
+			SourcePort: key.SourcePort % 3, DestinationPort: 9, Protocol: 17,
+		}
+		if d.ipv6 {
+			want.Source, want.Destination = netip.MustParseAddr("fd00::1"), netip.MustParseAddr("fd00::2")
+		}
+		if key != want || count.Packets != 3 || count.Bytes != uint64(3*len(d.frame())) {
+			t.Errorf("%s: %+v has %+v", name, key, count)
 		}
 	})
 }
 
-func TestLightFlowSkipsTheQueueAndPaysForIt(t *testing.T) {
-	r := fairRig(t, Quote{LightRate: slow, BudgetRate: units.Gbit})
-	if r.repeat(20, sized(1500, 1), skb{}).skipsQueue() {
-		t.Error("a bulk flow skips the queue")
-	}
-	before, light := r.booked(), r.counters().Light
-	if !r.send(sized(200, 2)).skipsQueue() || r.counters().Light != light+1 {
-		t.Errorf("a light flow waits: %+v", r.counters())
-	}
-	checkDuration(t, "the light packet", r.booked()-before, 200, units.Mbit)
-}
-
-func TestLightFlowIsMarkedButNotDropped(t *testing.T) {
-	r := fairRig(t, Quote{Probability: 1, LightRate: slow, BudgetRate: units.Gbit})
-	r.link.Config.LimitNs = uint64(time.Second) // the queue is over its limit too
-	checkMarked(r, "light", datagram{ecn: ect0})
-	if got := r.send(sized(200, 2)); !got.skipsQueue() || r.counters().Spared != 1 {
-		t.Errorf("dropped %t, %+v", got.dropped, r.counters())
-	}
-}
-
-func TestFlowThatTurnsLightIsNotReordered(t *testing.T) {
-	r := fairRig(t, Quote{LightRate: slow, BudgetRate: units.Gbit})
-	queued := r.repeat(20, sized(1500, 1), skb{}).stamp
-	for set := range r.flows { // as after a long pause
-		for way := range r.flows[set].Ways {
-			r.flows[set].Ways[way].PaceNs = 0
+// A MAC address that starts like an IP header must not be taken for one.
+func TestEthernetIsRecognisedWhateverItsAddresses(t *testing.T) {
+	for _, d := range []datagram{{ecn: ect0}, {ecn: ect0, ipv6: true}} {
+		r := fairRig(t, certain)
+		frame, want := d.frame(), d.with(ce).frame()
+		for _, first := range []byte{0x02, 0x45, 0x60} {
+			frame[0], want[0] = first, first
+			if got := r.send(frame).frame; !slices.Equal(got, want) || len(r.slots()) != 1 {
+				t.Errorf("%x became %x, in the slots %v", frame, got, r.slots())
+			}
 		}
 	}
-	light := r.counters().Light
-	if got := r.send(sized(100, 1)); r.counters().Light != light+1 || got.stamp != queued {
-		t.Errorf("leaves %s after its predecessor, want right behind it: %+v", got.stamp-queued, r.counters())
-	}
 }
 
-func TestLightFlowsShareOneBudget(t *testing.T) {
-	const flows, size = 200, 1000
-	r, start := fairRig(t, Quote{LightRate: slow, BudgetRate: slow}), monotonic()
-	for port := range uint16(flows) {
-		r.send(sized(size, port))
+func TestPacketsOfOneTunnelAreOneFlow(t *testing.T) {
+	ipv4 := func(protocol layers.IPProtocol, tos uint8, body ...byte) []byte {
+		ip := &layers.IPv4{Version: 4, TOS: tos, Protocol: protocol, SrcIP: []byte{10, 0, 0, 1}, DstIP: []byte{10, 0, 0, 2}}
+		return wrapping{}.ip(serialize(ip, gopacket.Payload(append(body, make([]byte, 32)...))))
 	}
-	if light, most := r.counters().Light, 10+uint64(slow.Bytes(monotonic()-start)/size); light == 0 || light > most {
-		t.Errorf("%d of %d new flows skipped the queue, want 1 to %d", light, flows, most)
+	ipv6 := func(next layers.IPProtocol, body ...byte) []byte {
+		return wrapping{}.ip(serialize(ipv6Header(next, "fd00::2"), gopacket.Payload(append(body, make([]byte, 32)...))))
 	}
-	if !r.send(sized(100, flows)).skipsQueue() {
-		t.Error("the crowd has pushed out a small packet")
+	fragment := func(flags layers.IPv4Flag, offset, port uint16) []byte {
+		return datagram{port: port, edit: func(ip *layers.IPv4) { ip.Id, ip.Flags, ip.FragOffset = 7, flags, offset }}.frame()
+	}
+	const esp, gre, udp = layers.IPProtocolESP, layers.IPProtocolGRE, layers.IPProtocolUDP
+	for name, frames := range map[string][][]byte{
+		"ESP with any DSCP": {ipv4(esp, 0, 1, 2, 3, 4, 0, 0, 0, 1), ipv4(esp, 46<<2, 1, 2, 3, 4, 0, 0, 0, 2)},
+		"GRE":               {ipv4(gre, 0, 0x10, 0, 8, 0), ipv4(gre, 0, 0x10, 0, 0x86, 0xdd)},
+		"UDP, in fragments": {fragment(0, 0, 4500), fragment(layers.IPv4MoreFragments, 0, 4500), fragment(0, 185, 1)},
+		"ESP over IPv6, behind options and in fragments": {
+			ipv6(esp, 1, 2, 3, 4),
+			ipv6(layers.IPProtocolIPv6Destination, byte(esp), 0, 1, 4, 0, 0, 0, 0, 1, 2, 3, 4),
+			ipv6(layers.IPProtocolIPv6Fragment, byte(esp), 0, 5, 0, 0, 0, 0, 9),
+		},
+		"UDP over IPv6, in fragments": {
+			ipv6(udp, 17, 148, 17, 148),
+			ipv6(layers.IPProtocolIPv6Fragment, byte(udp), 0, 0, 1, 0, 0, 0, 9, 17, 148, 17, 148),
+			ipv6(layers.IPProtocolIPv6Fragment, byte(udp), 0, 5, 0, 0, 0, 0, 9, 1, 2, 3, 4),
+		},
+		"MACsec": {wrapping{}.ethernet(0x88e5, make([]byte, 46)), wrapping{}.ethernet(0x88e5, slices.Repeat([]byte{1}, 99))},
+	} {
+		pin(t, 0) // the fragments of a packet are sent on one CPU
+		r := fairRig(t, PriceUpdate{})
+		for _, frame := range frames {
+			r.send(frame)
+		}
+		if slots := r.slots(); len(slots) != 1 {
+			t.Errorf("%s took the slots %v", name, slots)
+		}
 	}
 }
 
 func TestCrowdOfFlowsKeepsOrderInFixedMemory(t *testing.T) {
-	r := fairRig(t, Quote{LightRate: slow, BudgetRate: slow})
+	r := fairRig(t, PriceUpdate{LightRate: slow, BudgetRate: slow})
 	memory := func() (total uint64) {
 		for _, m := range r.maps {
 			info, err := m.Info()
@@ -114,60 +123,49 @@ func TestCrowdOfFlowsKeepsOrderInFixedMemory(t *testing.T) {
 		}
 		last[port] = got.stamp
 	}
-	var counted units.Bytes
-	for _, slot := range r.slots() {
-		counted += r.Flow(slot).Bytes
+	if used := len(r.slots()); used < r.FlowSlots()*95/100 {
+		t.Errorf("%d of %d slots are in use", used, r.FlowSlots())
 	}
-	if want := units.Bytes(2 * len(last) * 60); counted != want {
-		t.Errorf("the table has counted %d bytes of %d", counted, want)
-	}
-	if after := memory(); before == 0 || after != before || after > 1<<20 {
+	if after := memory(); before == 0 || after != before || after > 200<<10 {
 		t.Errorf("the maps took %d bytes, and now %d", before, after)
 	}
 }
 
-// police has the flow of frame policed, and returns its slot.
-func (r *rig) police(frame []byte) int {
-	r.send(frame)
-	slot := r.slots()[0]
-	r.Police(slot, r.Flow(slot).Hash, monotonic())
-	return slot
-}
-
-func TestPolicedFlowIsHeldToItsAllowance(t *testing.T) {
-	const offered = 1000
-	r, frame := fairRig(t, Quote{HogRate: slow}), datagram{ecn: ect0, payload: 1000}.frame()
-	start := monotonic()
-	slot := r.police(frame)
-	r.repeat(offered, frame, skb{})
-	got, most := r.counters(), 3+uint64(slow.Bytes(monotonic()-start)/1000)
-	if passed := offered - got.Policed; passed < 1 || passed > most {
-		t.Errorf("%d passed, want 1 to %d: %+v", passed, most, got)
+func TestTableGrowsWithTheRate(t *testing.T) {
+	needRoot(t)
+	datapath, err := LoadFor(units.Gbit)
+	check(t, err)
+	defer datapath.Close()
+	r := &rig{Datapath: datapath, t: t}
+	r.Configure(Config{Fair: true})
+	const crowd = 16_000
+	frame := sized(60, 0)
+	for port := range uint16(crowd) {
+		binary.BigEndian.PutUint16(frame[34:], port)
+		_, _, err := r.program.Test(frame)
+		check(t, err)
 	}
-	if r.send(sized(1000, 2)).dropped {
-		t.Error("another flow is policed too")
+	// On a slow machine the first flows have been idle for long enough to lose their slots, so count the others only.
+	if found := len(r.slots()); r.FlowSlots() < 2*crowd || found < crowd/4 {
+		t.Errorf("%d of %d flows are in %d slots", found, crowd, r.FlowSlots())
 	}
-	if r.quote.Expiry = 1; r.send(frame).dropped {
-		t.Error("policing outlasts the price")
-	}
-	r.quote.Expiry = 0
-	if r.Police(slot, 0, monotonic()); r.send(frame).dropped {
-		t.Error("policing outlasts the release")
+	if small := newRig(t, Config{}, PriceUpdate{}); !r.Fits(400*units.Gbit) || !small.Fits(20*units.Mbit) || small.Fits(units.Gbit) {
+		t.Error("Fits does not follow the size of the table")
 	}
 }
 
-func TestControlTrafficIsNotPoliced(t *testing.T) {
-	r, frame := fairRig(t, Quote{HogRate: slow}), controlFrames(wrapping{})["ARP"]
-	r.police(frame)
-	if r.repeat(1000, frame, skb{}); r.counters().Policed != 0 {
-		t.Errorf("%+v", r.counters())
-	}
-}
-
-func TestFlowCountsItsDrops(t *testing.T) {
-	r := fairRig(t, certain)
-	r.repeat(5, sized(100, 1), skb{})
-	if got := r.Flow(r.slots()[0]); got.Drops != 5 || got.Bytes != 500 || got.Hash == 0 {
-		t.Errorf("%+v", got)
-	}
+func TestClassesAreCountedAndWashed(t *testing.T) {
+	eachKind(func(name string, d datagram) {
+		r := newRig(t, Config{Fair: true, Wash: true, Classes: flows.DiffServ3()}, PriceUpdate{})
+		d.ecn = ect1
+		got, want := r.send(d.frame()).frame, d
+		want.washed = true
+		counters := r.counters()
+		if !slices.Equal(got, want.frame()) || counters.Classes[flows.Voice].Packets != 1 || counters.L4S != 1 {
+			t.Errorf("%s: %+v\n got %x\nwant %x", name, counters, got, want.frame())
+		}
+		if class := r.Flows().Count(r.slots()[0]).Class; class != flows.Voice {
+			t.Errorf("%s: the flow's class is %s", name, class)
+		}
+	})
 }

@@ -79,6 +79,7 @@ type datagram struct {
 	wrapping
 	ipv6    bool
 	ecn     uint8
+	washed  bool // without the DSCP
 	port    uint16
 	payload int
 	edit    func(*layers.IPv4)
@@ -91,13 +92,17 @@ func ipv6Header(next layers.IPProtocol, destination string) *layers.IPv6 {
 // frame builds the packet, with checksums that gopacket has computed from scratch.
 func (d datagram) frame() []byte {
 	udp, payload := &layers.UDP{SrcPort: layers.UDPPort(d.port), DstPort: 9}, make(gopacket.Payload, d.payload)
+	tos := dscp | d.ecn
+	if d.washed {
+		tos = d.ecn
+	}
 	if d.ipv6 {
 		ip := ipv6Header(layers.IPProtocolUDP, "fd00::2")
-		ip.TrafficClass = dscp | d.ecn
+		ip.TrafficClass = tos
 		_ = udp.SetNetworkLayerForChecksum(ip)
 		return d.ip(serialize(ip, udp, payload))
 	}
-	ip := &layers.IPv4{Version: 4, TTL: 64, TOS: dscp | d.ecn, Protocol: layers.IPProtocolUDP, SrcIP: net.IP{10, 0, 0, 1}, DstIP: net.IP{10, 0, 0, 2}}
+	ip := &layers.IPv4{Version: 4, TTL: 64, TOS: tos, Protocol: layers.IPProtocolUDP, SrcIP: net.IP{10, 0, 0, 1}, DstIP: net.IP{10, 0, 0, 2}}
 	if d.edit != nil {
 		d.edit(ip)
 	}

@@ -9,6 +9,8 @@ import (
 
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
+
+	"github.com/remctl/remctl/internal/units"
 )
 
 func check(t testing.TB, err error) {
@@ -28,25 +30,28 @@ func needRoot(t testing.TB) {
 // rig runs packets through the real program in the kernel.
 type rig struct {
 	*Datapath
-	t     testing.TB
-	quote Quote // kept from expiring, unless it has an Expiry
+	t      testing.TB
+	update PriceUpdate // kept from expiring, unless it has an Expiry
 }
 
 // The tests share one datapath, since loading is slow in an emulated machine.
-var sharedDatapath = sync.OnceValues(Load)
+var sharedDatapath = sync.OnceValues(func() (*Datapath, error) { return LoadFor(units.Mbit) })
 
 // newRig returns a datapath that is as good as new.
-func newRig(t testing.TB, config Config, quote Quote) *rig {
+func newRig(t testing.TB, config Config, update PriceUpdate) *rig {
 	t.Helper()
 	needRoot(t)
 	datapath, err := sharedDatapath()
 	check(t, err)
-	datapath.Doze(0)
-	*datapath.link, *datapath.flows = bpfRemLink{}, flowTable{}
-	datapath.link.Header.Layout = layout
+	datapath.WakeAfter(0)
+	*datapath.link = bpfRemLink{}
+	datapath.link.Header.Layout, datapath.link.Sharing.SetMask = layout, uint32(len(datapath.table.sets)-1)
+	clear(datapath.table.sets)
+	clear(datapath.table.flows)
+	clear(datapath.table.hosts)
 	check(t, datapath.maps[bpfMapRemctlCpu].Put(uint32(0), make([]bpfRemCpu, ebpf.MustPossibleCPU())))
 	datapath.Configure(config)
-	return &rig{Datapath: datapath, t: t, quote: quote}
+	return &rig{Datapath: datapath, t: t, update: update}
 }
 
 // skb is struct __sk_buff, with the fields that a test run may set.
@@ -72,11 +77,11 @@ type outcome struct {
 }
 
 func (r *rig) publish() {
-	quote, now := r.quote, monotonic()
-	if quote.Expiry == 0 {
-		quote.Expiry = now + 4*time.Second
+	update, now := r.update, monotonic()
+	if update.Expiry == 0 {
+		update.Expiry = now + 4*time.Second
 	}
-	r.Publish(quote, now)
+	r.Publish(update, now)
 }
 
 // repeat offers the same packet several times, and returns what became of the last.
@@ -150,4 +155,4 @@ func pin(t testing.TB, n int) {
 }
 
 // certain is a price at which every packet is chosen, but for one in 2^32.
-var certain = Quote{Probability: 1}
+var certain = PriceUpdate{Probability: 1}

@@ -28,6 +28,7 @@ func TestECNCapableIsMarkedAndTheRestDropped(t *testing.T) {
 			checkMarked(r, name, d.with(ecn))
 		}
 		want := Counters{Packets: 4, Bytes: 4 * uint64(len(d.frame())), Marked: 2, Premarked: 1, Dropped: 1}
+		want.L4S, want.L4SMarked, want.Classes[0] = 1, 1, ClassTotals{Packets: 4, Bytes: want.Bytes, Marked: 2, Dropped: 1}
 		if dropped := r.send(d.frame()).dropped; !dropped || r.counters() != want {
 			t.Errorf("%s: not ECN-capable, dropped %t; %+v, want %+v", name, dropped, r.counters(), want)
 		}
@@ -121,6 +122,7 @@ func TestOtherDataIsNotTakenForControlTraffic(t *testing.T) {
 	for name, frame := range map[string][]byte{
 		"ping":           w.ip(serialize(ipv6Header(layers.IPProtocolICMPv6, "fd00::2"), gopacket.Payload{128, 0, 0, 0, 0, 0, 0, 0})),
 		"MPLS":           w.ethernet(layers.EthernetTypeMPLSUnicast, make([]byte, 46)),
+		"MACsec":         w.ethernet(0x88e5, make([]byte, 46)),
 		"compressed PPP": w.ppp(0x00fd, make([]byte, 46)),
 	} {
 		if !r.send(frame).dropped {

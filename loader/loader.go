@@ -5,14 +5,17 @@ package loader
 //go:generate go tool bpf2go -cc clang-14 -strip llvm-strip-14 -type rem_constant -type rem_shaper -type rem_marking bpf ../bpf/rem.c -- -mcpu=v3 -Wall -Werror -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"sync"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/btf"
 	"golang.org/x/sys/unix"
+
+	"github.com/remctl/remctl/internal/units"
 )
 
 // Datapath is one loaded REM program with its maps. The kernel keeps both for
@@ -22,53 +25,41 @@ type Datapath struct {
 	maps    map[string]*ebpf.Map
 	memory  [][]byte
 	link    *bpfRemLink
-	flows   *flowTable
-	bell    doorbell
+	table   flowTable
+	wakeups ringPositions
 }
 
-var specification = sync.OnceValues(func() (*ebpf.CollectionSpec, error) {
-	spec, err := loadBpf()
-	if err == nil {
-		spec.Maps[bpfMapRemctlDoorbell].MaxEntries = uint32(os.Getpagesize())
-	}
-	return spec, err
-})
+var specification = sync.OnceValues(loadBpf)
 
-// load loads one program, with fresh maps except for the given ones.
-func load(name string, maps map[string]*ebpf.Map) (*ebpf.Program, error) {
-	program, err := loadLinked(name, maps, btf.GlobalFunc)
-	if _, refused := errors.AsType[*ebpf.VerifierError](err); refused {
-		// Global functions verify faster, but a kernel without BTF cannot pass them a packet.
-		program, err = loadLinked(name, maps, btf.StaticFunc)
-	}
-	if err != nil {
-		return nil, explain(err)
-	}
-	return program, nil
-}
-
-// loadLinked gives the functions that the program calls this linkage.
-func loadLinked(name string, maps map[string]*ebpf.Map, linkage btf.FuncLinkage) (*ebpf.Program, error) {
+// load loads one program, with a flow table of this many sets, and with fresh maps except for the given ones.
+func load(name string, sets int, maps map[string]*ebpf.Map) (*ebpf.Program, error) {
 	shared, err := specification()
 	if err != nil {
 		return nil, err
 	}
 	program := shared.Programs[name].Copy()
+	chooseAtomics(program.Instructions)
 	spec := &ebpf.CollectionSpec{
 		Programs: map[string]*ebpf.ProgramSpec{name: program}, Maps: map[string]*ebpf.MapSpec{},
 		Types: shared.Types, ByteOrder: shared.ByteOrder,
 	}
-	for index, instruction := range program.Instructions {
-		if instruction.IsLoadFromMap() {
-			spec.Maps[instruction.Reference()] = shared.Maps[instruction.Reference()]
-		}
-		if function := btf.FuncMetadata(&instruction); function != nil && index > 0 {
-			program.Instructions[index] = btf.WithFuncMetadata(instruction, &btf.Func{Name: function.Name, Type: function.Type, Linkage: linkage})
+	sizes := map[string]int{
+		bpfMapRemctlSets: sets, bpfMapRemctlFlows: sets * ways, bpfMapRemctlHosts: sets * hostsPerSet,
+		bpfMapRemctlWakeup: os.Getpagesize(),
+	}
+	replacements := map[string]*ebpf.Map{}
+	for _, instruction := range program.Instructions {
+		if name := instruction.Reference(); instruction.IsLoadFromMap() && spec.Maps[name] == nil {
+			spec.Maps[name] = shared.Maps[name].Copy()
+			spec.Maps[name].MaxEntries = cmp.Or(spec.Maps[name].MaxEntries, uint32(sizes[name]))
+			if maps[name] != nil {
+				replacements[name] = maps[name]
+			}
 		}
 	}
-	collection, err := ebpf.NewCollectionWithOptions(spec, ebpf.CollectionOptions{MapReplacements: maps})
+	collection, err := ebpf.NewCollectionWithOptions(spec, ebpf.CollectionOptions{MapReplacements: replacements})
 	if err != nil {
-		return nil, err
+		return nil, explain(err)
 	}
 	defer collection.Close()
 	return collection.DetachProgram(name), nil
@@ -79,14 +70,19 @@ func explain(err error) error {
 	case errors.Is(err, unix.EPERM):
 		return fmt.Errorf("load the BPF program: %w", os.ErrPermission)
 	case errors.Is(err, unix.ENOSYS), errors.Is(err, ebpf.ErrNotSupported):
-		return fmt.Errorf("this kernel cannot run the BPF program; remctl needs Linux 6.1 or later with CONFIG_BPF_SYSCALL: %w", err)
+		return fmt.Errorf("this kernel cannot run the BPF program; "+
+			"remctl needs Linux 6.1 or later with CONFIG_BPF_SYSCALL: %w", err)
 	}
 	return fmt.Errorf("load the BPF program: %w", err)
 }
 
 // Load loads a new datapath. It passes every packet until it is configured and priced.
-func Load() (*Datapath, error) {
-	program, err := load(bpfProgRemctlClsact, nil)
+func Load() (*Datapath, error) { return LoadFor(0) }
+
+// LoadFor is Load with a flow table that suits a link of this rate; 0 is an unknown one.
+func LoadFor(rate units.Rate) (*Datapath, error) {
+	sets := setsFor(rate)
+	program, err := load(bpfProgRemctlClsact, sets, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -95,14 +91,16 @@ func Load() (*Datapath, error) {
 		return nil, err
 	}
 	datapath.link.Header.Layout = layout
-	if err := datapath.closeOnError(datapath.mapRest()); err != nil {
+	datapath.link.Sharing.SetMask, datapath.link.Sharing.Seed = uint32(sets-1), rand.Uint32()
+	datapath.link.Sharing.FqKnowsClocks = flag(fqKnowsClocks())
+	if err := datapath.closeOnError(errors.Join(datapath.mapRest(), datapath.addLargeSettings())); err != nil {
 		return nil, err
 	}
 	return datapath, nil
 }
 
-// LoadClassifier loads the filter that steers light packets to their HTB class.
-func LoadClassifier() (*ebpf.Program, error) { return load(bpfProgRemctlClassify, nil) }
+// LoadClassifier loads the filter that steers light packets to the shaper's light queue.
+func LoadClassifier() (*ebpf.Program, error) { return load(bpfProgRemctlClassify, 0, nil) }
 
 // Program returns the program to attach as a clsact egress filter. The Datapath owns it.
 func (d *Datapath) Program() *ebpf.Program { return d.program }

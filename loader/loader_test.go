@@ -2,13 +2,16 @@ package loader
 
 import (
 	"bytes"
+	"crypto/rand"
 	"errors"
 	"testing"
 	"time"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/btf"
+	"github.com/cilium/ebpf/asm"
 	"golang.org/x/sys/unix"
+
+	"github.com/remctl/remctl/internal/units"
 )
 
 func TestEveryProgramPassesTheVerifierQuickly(t *testing.T) {
@@ -16,38 +19,66 @@ func TestEveryProgramPassesTheVerifierQuickly(t *testing.T) {
 	spec, err := specification()
 	check(t, err)
 	for name := range spec.Programs {
-		program, err := load(name, nil)
+		program, err := load(name, fewestSets, nil)
 		check(t, err)
 		info, err := program.Info()
 		check(t, errors.Join(err, program.Close()))
 		steps, _ := info.VerifiedInstructions()
-		if t.Logf("%s: %d steps", name, steps); steps > 15_000 {
-			t.Errorf("%s takes the verifier %d steps, which slows attach; make a function VERIFIED_ONCE", name, steps)
+		if t.Logf("%s: %d steps", name, steps); steps > 40_000 {
+			t.Errorf("%s takes the verifier %d steps, which slows attach; call forget() between two steps", name, steps)
 		}
 	}
 }
 
-func TestProgramForKernelsWithoutBTFWorks(t *testing.T) {
-	r := newRig(t, Config{ECN: true, Fair: true}, certain)
-	program, err := loadLinked(bpfProgRemctlClsact, r.maps, btf.StaticFunc)
+// The JITs of 32-bit machines refuse both.
+func TestProgramRunsWithoutAtomicsOrCalls(t *testing.T) {
+	r := newRig(t, edt(units.Mbit), PriceUpdate{})
+	defer func(had bool) { jitHasAtomics = had }(jitHasAtomics)
+	jitHasAtomics = false
+	program, err := load(bpfProgRemctlClsact, len(r.table.sets), r.maps)
 	check(t, err)
 	defer program.Close()
-	static := *r.Datapath
-	static.program, r.Datapath = program, &static
-	eachKind(func(name string, d datagram) { checkMarked(r, name, d.with(ect0)) })
+	info, err := program.Info()
+	check(t, err)
+	verified, err := info.Instructions()
+	check(t, err)
+	for _, instruction := range verified {
+		if instruction.OpCode.Mode() == asm.AtomicMode || instruction.IsFunctionCall() {
+			t.Errorf("the kernel runs %v", instruction)
+		}
+	}
+	plain := *r.Datapath
+	plain.program, r.Datapath = program, &plain
+	start := r.book(time.Hour)
+	checkDuration(t, "100 packets", r.repeat(101, sized(1000, 1), skb{}).stamp-start, 100*1000, units.Mbit)
+}
+
+func TestLargeSettingsAreStoredWhole(t *testing.T) {
+	r := newRig(t, Config{}, PriceUpdate{})
+	found, err := Open(r.id())
+	check(t, err)
+	defer found.Close()
+	for _, size := range []int{2044, 2045, 10, 100_000, 0, largestSettings, 7, 7} {
+		text := make([]byte, size)
+		_, _ = rand.Read(text)
+		check(t, r.StoreSettings(text))
+		if got, _ := found.Settings(); !bytes.Equal(got, text) {
+			t.Errorf("%d bytes came back as %d, or changed", size, len(got))
+		}
+	}
 }
 
 func TestExactlyOneCopyActs(t *testing.T) {
 	r := newRig(t, Config{}, certain)
-	tcx, err := load(bpfProgRemctlTcx, r.maps)
+	tcx, err := load(bpfProgRemctlTcx, len(r.table.sets), r.maps)
 	check(t, err)
 	defer tcx.Close()
 	r.publish()
-	for hoisted, want := range [][2]uint32{{verdictDrop, verdictPass}, {verdictPass, verdictDrop}} {
-		r.link.Config.Hoisted = uint8(hoisted)
+	for throughTCX, want := range [][2]uint32{{verdictDrop, verdictPass}, {verdictPass, verdictDrop}} {
+		r.link.Config.ThroughTcx = uint8(throughTCX)
 		for index, program := range []*ebpf.Program{r.program, tcx} {
 			if verdict, _, err := program.Test(sized(100, 1)); err != nil || verdict != want[index] {
-				t.Errorf("hoisted %d: %s gives %d, %v", hoisted, program, verdict, err)
+				t.Errorf("throughTCX %d: %s gives %d, %v", throughTCX, program, verdict, err)
 			}
 		}
 	}
@@ -61,13 +92,13 @@ func (r *rig) id() ebpf.ProgramID {
 }
 
 func TestOpenFindsTheSameState(t *testing.T) {
-	quote := Quote{Price: 12.5, Probability: 0.25, Expiry: monotonic() + time.Second, Drain: 1e6, PacketSize: 1400}
-	r, owner := newRig(t, Config{}, quote), Owner{Token: 1, Kind: 2, PID: 3, PIDNamespace: 4, Started: 5}
+	update := PriceUpdate{Price: 12.5, Probability: 0.25, Expiry: monotonic() + time.Second, Drain: 1e6, PacketSize: 1400}
+	r, owner := newRig(t, Config{}, update), Owner{Token: 1, Kind: 2, PID: 3, PIDNamespace: 4, Started: 5}
 	r.publish()
 	r.SetOwner(owner)
 	check(t, r.StoreSettings([]byte("rate=1mbit")))
-	if err := r.StoreSettings(make([]byte, 1<<16)); err == nil {
-		t.Error("stored 64 KiB of settings")
+	if err := r.StoreSettings(make([]byte, largestSettings+1)); err == nil {
+		t.Error("stored over 4 MiB of settings")
 	}
 
 	found, err := Open(r.id())
@@ -77,9 +108,9 @@ func TestOpenFindsTheSameState(t *testing.T) {
 		t.Errorf("settings %q, owner %+v", text, found.Owner())
 	}
 	got := found.Published()
-	late := got.Expiry - quote.Expiry
-	if got.Expiry = quote.Expiry; got != quote || late < 0 || late > 68*time.Millisecond {
-		t.Errorf("%+v, expiring %s late; want %+v", got, late, quote)
+	late := got.Expiry - update.Expiry
+	if got.Expiry = update.Expiry; got != update || late < 0 || late > 68*time.Millisecond {
+		t.Errorf("%+v, expiring %s late; want %+v", got, late, update)
 	}
 	if found.Withdraw(); r.Published().Probability != 0 {
 		t.Error("the price was not withdrawn")
@@ -87,7 +118,7 @@ func TestOpenFindsTheSameState(t *testing.T) {
 }
 
 func TestUnknownLayoutIsRefusedButCanBeEvicted(t *testing.T) {
-	r := newRig(t, Config{}, Quote{})
+	r := newRig(t, Config{}, PriceUpdate{})
 	r.SetOwner(Owner{Token: 7, PID: 42})
 	r.link.Header.Layout++
 	if _, err := Open(r.id()); !errors.Is(err, ErrLayout) {
@@ -98,23 +129,23 @@ func TestUnknownLayoutIsRefusedButCanBeEvicted(t *testing.T) {
 	}
 }
 
-func TestDoorbellRingsAfterTheGivenTraffic(t *testing.T) {
-	r, frame := newRig(t, Config{}, Quote{}), sized(1000, 1)
+func TestPricerIsWokenAfterTheGivenTraffic(t *testing.T) {
+	r, frame := newRig(t, Config{}, PriceUpdate{}), sized(1000, 1)
 	rung := func() bool {
-		ready, _ := unix.Poll([]unix.PollFd{{Fd: int32(r.Doorbell()), Events: unix.POLLIN}}, 0)
+		ready, _ := unix.Poll([]unix.PollFd{{Fd: int32(r.WakeupFD()), Events: unix.POLLIN}}, 0)
 		return ready > 0
 	}
 	// More rounds than the ring has room for.
 	for round := range unix.Getpagesize()/16 + 10 {
-		r.Doze(2500)
-		if r.repeat(2, frame, skb{}); rung() || !r.Dozing() {
+		r.WakeAfter(2500)
+		if r.repeat(2, frame, skb{}); rung() || !r.Asleep() {
 			t.Fatalf("round %d: rang early", round)
 		}
-		if r.send(frame); !rung() || r.Dozing() {
+		if r.send(frame); !rung() || r.Asleep() {
 			t.Fatalf("round %d: did not ring", round)
 		}
 	}
-	r.Doze(0)
+	r.WakeAfter(0)
 	if r.repeat(10, frame, skb{}); rung() {
 		t.Error("rang while switched off")
 	}

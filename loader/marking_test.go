@@ -27,7 +27,7 @@ func TestMarkedFractionMatchesEq4(t *testing.T) {
 	const packets = 100_000
 	for _, marking := range []Marking{MarkingSpaced, MarkingRandom} {
 		for _, price := range []float64{1, 12, 100, 700, 5000} {
-			r := newRig(t, Config{Marking: marking, ECN: true, Fair: price == 12}, Quote{Probability: eq4(price)})
+			r := newRig(t, Config{Marking: marking, ECN: true, Fair: price == 12}, PriceUpdate{Probability: eq4(price)})
 			r.repeat(packets, datagram{ecn: ect0}.frame(), skb{})
 			got := r.counters()
 			// It is the same packet each time, so it is CE from the first mark on.
@@ -42,7 +42,7 @@ func TestMarkedFractionMatchesEq4(t *testing.T) {
 func TestFlowsInLockstepAreDroppedAlike(t *testing.T) {
 	const rounds, m = 1500, 0.5
 	for _, fair := range []bool{false, true} {
-		r := newRig(t, Config{Fair: fair}, Quote{Probability: m})
+		r := newRig(t, Config{Fair: fair}, PriceUpdate{Probability: m})
 		frames, drops := [2][]byte{sized(100, 1), sized(100, 2)}, [2]uint64{}
 		for turn := range 2 * rounds {
 			if r.send(frames[turn%2]).dropped {
@@ -60,7 +60,7 @@ func TestFlowsInLockstepAreDroppedAlike(t *testing.T) {
 // gaps returns the sorted distances between drops, in packets.
 func gaps(t *testing.T, marking Marking, m float64, count int) []int {
 	pin(t, 0)
-	r, frame := newRig(t, Config{Marking: marking}, Quote{Probability: m}), sized(60, 1)
+	r, frame := newRig(t, Config{Marking: marking}, PriceUpdate{Probability: m}), sized(60, 1)
 	var all []int
 	for gap := 1; len(all) <= count; gap++ {
 		if r.send(frame).dropped {
@@ -96,7 +96,7 @@ func TestOffloadedPacketIsPricedByItsSegments(t *testing.T) {
 	for _, segments := range []int{2, 44, 1024} {
 		frame, context := offloaded(notECT, segments, 2, 1)
 		for marking, want := range map[Marking]float64{MarkingSpaced: m * float64(segments), MarkingRandom: 1 - math.Pow(1-m, float64(segments))} {
-			r := newRig(t, Config{Marking: marking}, Quote{Probability: m})
+			r := newRig(t, Config{Marking: marking}, PriceUpdate{Probability: m})
 			r.repeat(packets, frame, context)
 			got := r.counters()
 			checkCount(t, marking, got.Dropped/uint64(segments), packets, want)
@@ -108,7 +108,7 @@ func TestOffloadedPacketIsPricedByItsSegments(t *testing.T) {
 }
 
 func TestOffloadedPacketWithoutCountIsCountedByItsSize(t *testing.T) {
-	r := newRig(t, Config{}, Quote{})
+	r := newRig(t, Config{}, PriceUpdate{})
 	frame, context := offloaded(notECT, 3, 1000, 1000)
 	context.Segments = 0
 	if r.repeat(1, frame, context); r.counters().Packets != 3 {
@@ -118,7 +118,7 @@ func TestOffloadedPacketWithoutCountIsCountedByItsSize(t *testing.T) {
 
 func TestNoEarlyActionWithoutLivePrice(t *testing.T) {
 	now, wrap := monotonic(), time.Duration(1)<<(32+expiryShift)
-	for name, quote := range map[string]Quote{
+	for name, update := range map[string]PriceUpdate{
 		"zero":               {},
 		"expired":            {Probability: 1, Expiry: now - 100*time.Millisecond},
 		"expired years ago":  {Probability: 1, Expiry: now + wrap/2},
@@ -127,9 +127,9 @@ func TestNoEarlyActionWithoutLivePrice(t *testing.T) {
 		"queue below floors": {Probability: 1, Delay: time.Millisecond, MarkFloor: 2 * time.Millisecond},
 	} {
 		for _, fair := range []bool{false, true} {
-			r := newRig(t, Config{Fair: fair}, quote)
+			r := newRig(t, Config{Fair: fair}, update)
 			r.repeat(100, sized(100, 1), skb{})
-			if got := r.counters(); got != (Counters{Packets: 100, Bytes: 100 * 100}) {
+			if got := r.counters(); got != (Counters{Packets: 100, Bytes: 10_000, Classes: [4]ClassTotals{{Packets: 100, Bytes: 10_000}}}) {
 				t.Errorf("%s, fair %t: %+v", name, fair, got)
 			}
 		}
@@ -137,7 +137,7 @@ func TestNoEarlyActionWithoutLivePrice(t *testing.T) {
 }
 
 func TestDropFloorSparesDropsButNotMarks(t *testing.T) {
-	r := newRig(t, Config{ECN: true}, Quote{Probability: 1, Delay: time.Millisecond, DropFloor: 2 * time.Millisecond})
+	r := newRig(t, Config{ECN: true}, PriceUpdate{Probability: 1, Delay: time.Millisecond, DropFloor: 2 * time.Millisecond})
 	r.send(datagram{ecn: notECT}.frame())
 	r.send(datagram{ecn: ect0}.frame())
 	if got := r.counters(); got.Spared != 1 || got.Marked != 1 || got.Dropped != 0 {

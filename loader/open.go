@@ -15,14 +15,14 @@ const layout = uint32(bpfRemConstantREM_LAYOUT)
 // ErrLayout means that a datapath was loaded by a release whose maps this one cannot read.
 var ErrLayout = errors.New("attached by another release of remctl")
 
-// Open finds a loaded datapath by its program's id.
+// Open finds a loaded datapath by its program's id. It may be Outdated.
 func Open(id ebpf.ProgramID) (*Datapath, error) {
 	datapath, err := openHeader(id)
 	if err != nil {
 		return nil, err
 	}
-	if found := datapath.link.Header.Layout; found != layout {
-		err = fmt.Errorf("%w (layout %d; this one reads %d)", ErrLayout, found, layout)
+	if found := datapath.link.Header.Layout; found < 1 || found > layout {
+		err = fmt.Errorf("%w (layout %d; this one reads up to %d)", ErrLayout, found, layout)
 	} else {
 		err = datapath.mapRest()
 	}
@@ -31,6 +31,10 @@ func Open(id ebpf.ProgramID) (*Datapath, error) {
 	}
 	return datapath, nil
 }
+
+// Outdated reports whether an earlier release loaded the datapath. It can be read, configured and priced,
+// but knows nothing of shares.
+func (d *Datapath) Outdated() bool { return d.link.Header.Layout < layout }
 
 // openHeader maps as much as every layout has in common.
 func openHeader(id ebpf.ProgramID) (*Datapath, error) {
@@ -71,23 +75,44 @@ func (d *Datapath) mapLink() error {
 	if link == nil {
 		return fmt.Errorf("%w (no %s map)", ErrLayout, bpfMapRemctlLink)
 	}
+	// Layout 1's record is shorter, but its last page has room for the Sharing and Line that follow it here.
 	address, err := d.mmap(link, 0, int(link.ValueSize()), unix.PROT_READ|unix.PROT_WRITE)
 	d.link = (*bpfRemLink)(address)
 	return err
 }
 
 func (d *Datapath) mapRest() error {
-	flows, bell := d.maps[bpfMapRemctlFlows], d.maps[bpfMapRemctlDoorbell]
-	if flows == nil || bell == nil || d.maps[bpfMapRemctlCpu] == nil {
-		return fmt.Errorf("%w (maps are missing)", ErrLayout)
+	ring := d.maps[d.wakeupMap()]
+	if ring == nil || d.maps[bpfMapRemctlCpu] == nil {
+		return errMissingMaps
 	}
 	page := os.Getpagesize()
-	table, tableErr := d.mmap(flows, 0, int(unsafe.Sizeof(flowTable{})), unix.PROT_READ|unix.PROT_WRITE)
-	consumer, consumerErr := d.mmap(bell, 0, page, unix.PROT_READ|unix.PROT_WRITE)
-	producer, producerErr := d.mmap(bell, page, page, unix.PROT_READ)
-	d.flows = (*flowTable)(table)
-	d.bell = doorbell{consumer: (*uintptr)(consumer), producer: (*uintptr)(producer)}
-	return errors.Join(tableErr, consumerErr, producerErr)
+	consumer, consumerErr := d.mmap(ring, 0, page, unix.PROT_READ|unix.PROT_WRITE)
+	producer, producerErr := d.mmap(ring, page, page, unix.PROT_READ)
+	d.wakeups = ringPositions{consumer: (*uintptr)(consumer), producer: (*uintptr)(producer)}
+	if err := errors.Join(consumerErr, producerErr); err != nil || d.Outdated() {
+		return err
+	}
+	d.table.link = d.link
+	return errors.Join(
+		mapArray(d, bpfMapRemctlSets, &d.table.sets),
+		mapArray(d, bpfMapRemctlFlows, &d.table.flows),
+		mapArray(d, bpfMapRemctlHosts, &d.table.hosts),
+	)
+}
+
+var errMissingMaps = fmt.Errorf("%w (maps are missing)", ErrLayout)
+
+func mapArray[Value bpfRemFlowSet | bpfRemFlow | bpfRemHost](d *Datapath, name string, array *[]Value) error {
+	m := d.maps[name]
+	if m == nil {
+		return errMissingMaps
+	}
+	address, err := d.mmap(m, 0, int(m.MaxEntries()*m.ValueSize()), unix.PROT_READ|unix.PROT_WRITE)
+	if err == nil {
+		*array = unsafe.Slice((*Value)(address), m.MaxEntries())
+	}
+	return err
 }
 
 // mmap is used rather than Map.Memory, whose copies are not atomic.

@@ -13,8 +13,8 @@ const (
 	expiryShift    = bpfRemConstantREM_EXPIRY_SHIFT
 )
 
-// Quote is what the pricer publishes every period.
-type Quote struct {
+// PriceUpdate is what the pricer publishes every period.
+type PriceUpdate struct {
 	Price       float64
 	Probability float64
 	Expiry      time.Duration // on CLOCK_MONOTONIC; honoured up to 67 ms late
@@ -23,50 +23,64 @@ type Quote struct {
 	MarkFloor time.Duration // no early action on a shorter queue
 	DropFloor time.Duration // no early drop on a shorter queue
 
-	LightRate  units.Rate // of the fastest flow that is light
-	BudgetRate units.Rate // of all light flows together
-	HogRate    units.Rate // what each policed flow may send
+	LightRate  units.Rate // the share of a flow that the pricer has not seen yet
+	BudgetRate units.Rate // what all such flows together may send ahead of their turn
+	HogRate    units.Rate // the share of a flow that is given to Police
 
 	Drain      units.Rate
 	PacketSize units.Bytes
+
+	EarlyRate      units.Rate    // what all other flows together may send ahead of their turn
+	Overdue        time.Duration // the part of Delay that the shaper did not plan
+	DeviceIsSlower bool          // that part has lasted, so the device is the bottleneck and not the shaper
 }
 
-// Publish puts quote, whose delay was sampled at now, into effect.
-func (d *Datapath) Publish(quote Quote, now time.Duration) {
-	to := &d.link.Quote
-	atomic.StoreUint64(&to.SampledNs, uint64(quote.Delay))
-	atomic.StoreUint64(&to.MarkFloorNs, uint64(quote.MarkFloor))
-	atomic.StoreUint64(&to.DropFloorNs, uint64(quote.DropFloor))
-	atomic.StoreUint64(&to.LightCost, cost(quote.LightRate))
-	atomic.StoreUint64(&to.BudgetCost, cost(quote.BudgetRate))
-	atomic.StoreUint64(&to.HogCost, cost(quote.HogRate))
+// Publish puts update, whose delay was sampled at now, into effect.
+func (d *Datapath) Publish(update PriceUpdate, now time.Duration) {
+	to := &d.link.Update
+	atomic.StoreUint64(&to.SampledNs, uint64(update.Delay))
+	atomic.StoreUint64(&to.MarkFloorNs, uint64(update.MarkFloor))
+	atomic.StoreUint64(&to.DropFloorNs, uint64(update.DropFloor))
+	atomic.StoreUint64(&to.NewFlowCost, cost(update.LightRate))
+	atomic.StoreUint64(&to.NewBudgetCost, cost(update.BudgetRate))
+	atomic.StoreUint64(&to.PolicedCost, cost(update.HogRate))
+	sharing := &d.link.Sharing
+	atomic.StoreUint64(&sharing.EarlyBudgetCost, cost(update.EarlyRate))
+	atomic.StoreUint64(&sharing.OverdueNs, uint64(update.Overdue))
+	atomic.StoreUint64(&sharing.WallClockNs, uint64(time.Duration(time.Now().UnixNano())-now))
+	sharing.DeviceIsSlower = flag(update.DeviceIsSlower)
 	if d.Shaper() == ShaperHTB {
 		// Under HTB the link's clock is an estimate, which each sample corrects.
-		atomic.StoreUint64(&d.link.Clocks.LinkNs, uint64(now+quote.Delay))
+		atomic.StoreUint64(&d.link.Clocks.LinkNs, uint64(now+update.Delay))
 	}
-	probability := uint64(min(max(quote.Probability, 0)*probabilityOne, probabilityOne-1))
-	atomic.StoreUint64(&to.PriceWord, uint64(quote.Expiry>>expiryShift)<<32|probability)
+	atomic.StoreUint64(&to.PriceWord, uint64(update.Expiry>>expiryShift)<<32|fixedProbability(update.Probability))
 
 	report := &d.link.Report
-	atomic.StoreUint64(&report.Price, math.Float64bits(quote.Price))
-	atomic.StoreUint64(&report.DrainBps, math.Float64bits(float64(quote.Drain)))
-	atomic.StoreUint64(&report.PacketSize, uint64(quote.PacketSize))
+	atomic.StoreUint64(&report.Price, math.Float64bits(update.Price))
+	atomic.StoreUint64(&report.DrainBps, math.Float64bits(float64(update.Drain)))
+	atomic.StoreUint64(&report.PacketSize, uint64(update.PacketSize))
 }
 
-// Published returns the Price, Probability, Expiry, Drain and PacketSize of the last quote.
-func (d *Datapath) Published() Quote {
-	word, report := atomic.LoadUint64(&d.link.Quote.PriceWord), &d.link.Report
-	return Quote{
+func fixedProbability(m float64) uint64 {
+	return uint64(min(max(m, 0)*probabilityOne, probabilityOne-1))
+}
+
+// Published returns the Price, Probability, Expiry, Drain, PacketSize and DeviceIsSlower of the last update.
+func (d *Datapath) Published() PriceUpdate {
+	word, report := atomic.LoadUint64(&d.link.Update.PriceWord), &d.link.Report
+	return PriceUpdate{
 		Price:       math.Float64frombits(atomic.LoadUint64(&report.Price)),
 		Probability: float64(uint32(word)) / probabilityOne,
 		Expiry:      time.Duration(word>>32+1) << expiryShift,
 		Drain:       units.Rate(math.Float64frombits(atomic.LoadUint64(&report.DrainBps))),
 		PacketSize:  units.Bytes(atomic.LoadUint64(&report.PacketSize)),
+
+		DeviceIsSlower: d.link.Sharing.DeviceIsSlower != 0,
 	}
 }
 
 // Withdraw ends early marking and dropping at once.
-func (d *Datapath) Withdraw() { atomic.StoreUint64(&d.link.Quote.PriceWord, 0) }
+func (d *Datapath) Withdraw() { atomic.StoreUint64(&d.link.Update.PriceWord, 0) }
 
 // ResetClock forgets the departures that are booked, for when their queue has been replaced.
 func (d *Datapath) ResetClock() { atomic.StoreUint64(&d.link.Clocks.LinkNs, 0) }

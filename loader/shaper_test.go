@@ -32,6 +32,7 @@ func TestDepartureTimesByArithmetic(t *testing.T) {
 	}{
 		{"plain", units.Framing{}, 54, 1514},
 		{"Ethernet", units.Framing{Overhead: 24, MPU: 84}, 84, 1538},
+		{"negative overhead", units.Framing{Overhead: -14}, 40, 1500},
 		{"ATM", units.Framing{Overhead: 26, LinkLayer: units.ATM}, 2 * 53, 33 * 53},
 		{"ATM with full cells", units.Framing{Overhead: 22, MPU: 144, LinkLayer: units.ATM}, 3 * 53, 32 * 53},
 		{"PTM", units.Framing{Overhead: 8, LinkLayer: units.PTM}, 62 * 65.0 / 64, 1522 * 65.0 / 64},
@@ -39,7 +40,7 @@ func TestDepartureTimesByArithmetic(t *testing.T) {
 		for _, rate := range rates {
 			config := edt(rate)
 			config.Framing = line.framing
-			r := newRig(t, config, Quote{})
+			r := newRig(t, config, PriceUpdate{})
 			for size, wire := range map[int]float64{54: line.small, 1514: line.large} {
 				start := r.book(time.Hour)
 				last := r.repeat(packets+1, sized(size, 1), skb{})
@@ -55,7 +56,7 @@ func TestDepartureTimesByArithmetic(t *testing.T) {
 
 func TestCPUsShareOneClock(t *testing.T) {
 	const senders, bursts, burst = 4, 100, 200
-	r, frame := newRig(t, edt(10*units.Gbit), Quote{}), sized(1000, 1)
+	r, frame := newRig(t, edt(10*units.Gbit), PriceUpdate{}), sized(1000, 1)
 	start, stamps := r.book(time.Hour), make([]time.Duration, senders*bursts)
 	var running sync.WaitGroup
 	for sender := range senders {
@@ -77,7 +78,7 @@ func TestCPUsShareOneClock(t *testing.T) {
 }
 
 func TestIdleLinkBanksNoBurst(t *testing.T) {
-	r, frame := newRig(t, edt(100*units.Kbit), Quote{}), sized(1250, 1)
+	r, frame := newRig(t, edt(100*units.Kbit), PriceUpdate{}), sized(1250, 1)
 	r.book(-5 * time.Second)
 	before := monotonic()
 	if first := r.send(frame); first.stamp > monotonic() {
@@ -89,25 +90,40 @@ func TestIdleLinkBanksNoBurst(t *testing.T) {
 }
 
 func TestSocketsOwnTimestamp(t *testing.T) {
-	const queue = time.Minute
-	for name, c := range map[string]struct{ own, want time.Duration }{
-		"a later one stays":          {queue + time.Second, queue + time.Second},
-		"an earlier one is put back": {time.Second, queue},
-		"a wall-clock one is reset":  {time.Duration(time.Now().UnixNano()), queue},
+	wall := time.Duration(time.Now().UnixNano()) - monotonic()
+	for name, c := range map[string]struct{ own, queue, want time.Duration }{
+		"a later one stays":                 {8 * time.Second, 6 * time.Second, 8 * time.Second},
+		"an earlier one is put back":        {time.Second, time.Minute, time.Minute},
+		"a later one on the wall clock":     {wall + 8*time.Second, 6 * time.Second, 8 * time.Second},
+		"an arrival time on the wall clock": {wall, time.Minute, time.Minute},
 	} {
-		for _, frame := range [][]byte{sized(125, 1), datagram{wrapping: wrapping{pppoe: true}, payload: 125 - udpHeaders - 8}.frame()} {
-			r := newRig(t, edt(units.Mbit), Quote{})
-			now := r.book(queue) - queue
-			if got := r.repeat(1, frame, skb{Stamp: now + c.own}).stamp - now; got != c.want {
+		pppoe := datagram{wrapping: wrapping{pppoe: true}, payload: 125 - udpHeaders - 8}
+		for _, frame := range [][]byte{sized(125, 1), pppoe.frame()} {
+			r := newRig(t, edt(units.Mbit), PriceUpdate{})
+			now := r.book(c.queue) - c.queue
+			// The two clocks are not read at the same instant.
+			if got := r.repeat(1, frame, skb{Stamp: now + c.own}).stamp - now; (got - c.want).Abs() > time.Second/2 {
 				t.Errorf("%s: leaves after %s, want %s", name, got, c.want)
 			}
-			checkDuration(t, name, r.booked()-now-queue, 125, units.Mbit)
+			checkDuration(t, name, r.booked()-now-c.queue, 125, units.Mbit)
+		}
+	}
+}
+
+func TestOtherThanIPIsStampedOnTheWallClockIfFQKnowsClocks(t *testing.T) {
+	wall := time.Duration(time.Now().UnixNano()) - monotonic()
+	for expiry, want := range map[time.Duration]time.Duration{0: wall, 1: 0} {
+		r := newRig(t, edt(units.Mbit), PriceUpdate{Expiry: expiry})
+		r.link.Sharing.FqKnowsClocks = 1
+		turn := r.book(time.Minute)
+		if got := r.send(datagram{wrapping: wrapping{pppoe: true}}.frame()).stamp - turn; (got - want).Abs() > 10*time.Second {
+			t.Errorf("expiry %d: the stamp is %s after its turn, want %s", expiry, got, want)
 		}
 	}
 }
 
 func TestWallClockStampIsResetOnIdleLink(t *testing.T) {
-	r := newRig(t, edt(units.Gbit), Quote{})
+	r := newRig(t, edt(units.Gbit), PriceUpdate{})
 	if got := r.repeat(1, sized(100, 1), skb{Stamp: time.Duration(time.Now().UnixNano())}); got.stamp > monotonic() {
 		t.Errorf("fq would drop a packet stamped %d", got.stamp)
 	}
@@ -117,7 +133,7 @@ func TestLimitBoundsTheQueueEvenWithoutPrice(t *testing.T) {
 	const offered, each = 200, 100 * time.Millisecond
 	config := edt(100 * units.Kbit)
 	config.Limit = 50 * each
-	r, start := newRig(t, config, Quote{Expiry: 1}), monotonic()
+	r, start := newRig(t, config, PriceUpdate{Expiry: 1}), monotonic()
 	last := r.repeat(offered, sized(1250, 1), skb{})
 	got, most := r.counters(), uint64((config.Limit+monotonic()-start)/each)+1
 	if admitted := offered - got.Overflowed; !last.dropped || admitted < 51 || admitted > most || r.Overflows() != got.Overflowed {
@@ -129,7 +145,7 @@ func TestLimitBoundsTheQueueEvenWithoutPrice(t *testing.T) {
 }
 
 func TestRaisedRateIsNotBlockedByTheOldQueue(t *testing.T) {
-	r := newRig(t, edt(100*units.Kbit), Quote{})
+	r := newRig(t, edt(100*units.Kbit), PriceUpdate{})
 	r.book(5 * time.Second)
 	r.Configure(Config{Shaper: ShaperEDT, Rate: 100 * units.Mbit, Limit: 100 * time.Millisecond})
 	if got := r.send(sized(1514, 1)); got.dropped || got.stamp > monotonic()+5*time.Millisecond {
@@ -139,7 +155,7 @@ func TestRaisedRateIsNotBlockedByTheOldQueue(t *testing.T) {
 
 func TestRateChangeKeepsTheOrderOfPackets(t *testing.T) {
 	for _, rate := range []units.Rate{units.Mbit, units.Gbit} {
-		r := newRig(t, edt(10*units.Mbit), Quote{})
+		r := newRig(t, edt(10*units.Mbit), PriceUpdate{})
 		turn := r.book(time.Minute)
 		r.Configure(edt(rate))
 		if got := r.send(sized(1000, 1)).stamp; got != turn {
@@ -151,7 +167,7 @@ func TestRateChangeKeepsTheOrderOfPackets(t *testing.T) {
 
 func TestOnlyEDTStamps(t *testing.T) {
 	for _, shaper := range []Shaper{ShaperNone, ShaperHTB} {
-		r := newRig(t, Config{Shaper: shaper, Rate: units.Mbit, Limit: time.Millisecond}, Quote{Delay: time.Second})
+		r := newRig(t, Config{Shaper: shaper, Rate: units.Mbit, Limit: time.Millisecond}, PriceUpdate{Delay: time.Second})
 		if got := r.repeat(10, sized(1000, 1), skb{Stamp: 7}); got.dropped || got.stamp != 7 {
 			t.Errorf("shaper %d: dropped %t, stamp %d", shaper, got.dropped, got.stamp)
 		}

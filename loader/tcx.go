@@ -15,7 +15,8 @@ func tcxPrograms(ifindex int) ([]link.AttachedProgram, error) {
 	switch {
 	case err == nil:
 		return result.Programs, nil
-	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.ENODEV), errors.Is(err, unix.ENOENT), errors.Is(err, ebpf.ErrNotSupported):
+	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.ENODEV), errors.Is(err, unix.ENOENT),
+		errors.Is(err, ebpf.ErrNotSupported):
 		return nil, nil
 	}
 	return nil, fmt.Errorf("list tcx programs: %w", err)
@@ -34,43 +35,48 @@ func ownTCX(id ebpf.ProgramID) *ebpf.Program {
 	return nil
 }
 
-// NeedsHoist reports whether Hoist would bring the datapath to the front.
+// NeedsTCX reports whether AttachTCX would bring the datapath to the front.
 // behind says that other clsact filters run before its own.
-func (d *Datapath) NeedsHoist(ifindex int, behind bool) bool {
+func (d *Datapath) NeedsTCX(ifindex int, behind bool) bool {
 	result, err := link.QueryPrograms(link.QueryOptions{Target: ifindex, Attach: ebpf.AttachTCXEgress})
 	if err != nil {
 		return false
 	}
 	if len(result.Programs) == 0 {
-		return behind || d.link.Config.Hoisted != 0
+		return behind || d.link.Config.ThroughTcx != 0
 	}
 	first := ownTCX(result.Programs[0].ID)
-	return first == nil || first.Close() != nil || d.link.Config.Hoisted == 0
+	return first == nil || first.Close() != nil || d.link.Config.ThroughTcx == 0
 }
 
-// Hoist puts the datapath ahead of the interface's tcx programs, any of which
+// AttachTCX puts the datapath ahead of the interface's tcx programs, any of which
 // could hide all clsact filters, and thereby ahead of those filters too.
-func (d *Datapath) Hoist(ifindex int) error {
-	d.link.Config.Hoisted = 0
-	if err := Unhoist(ifindex); err != nil {
+func (d *Datapath) AttachTCX(ifindex int) error {
+	if d.Outdated() {
+		return fmt.Errorf("%w; attach again to upgrade it", ErrLayout)
+	}
+	d.link.Config.ThroughTcx = 0
+	if err := DetachTCX(ifindex); err != nil {
 		return err
 	}
-	program, err := load(bpfProgRemctlTcx, d.maps)
+	program, err := load(bpfProgRemctlTcx, len(d.table.sets), d.maps)
 	if err != nil {
 		return err
 	}
 	defer program.Close()
 	// Without a bpf_link, so that it outlives this process as the filter does.
-	err = link.RawAttachProgram(link.RawAttachProgramOptions{Target: ifindex, Program: program, Attach: ebpf.AttachTCXEgress, Anchor: link.Head()})
+	err = link.RawAttachProgram(link.RawAttachProgramOptions{
+		Target: ifindex, Program: program, Attach: ebpf.AttachTCXEgress, Anchor: link.Head(),
+	})
 	if err != nil {
 		return fmt.Errorf("attach ahead of the tcx programs: %w", err)
 	}
-	d.link.Config.Hoisted = 1
+	d.link.Config.ThroughTcx = 1
 	return nil
 }
 
-// Unhoist removes what any datapath's Hoist has attached to the interface.
-func Unhoist(ifindex int) error {
+// DetachTCX removes what any datapath's AttachTCX has attached to the interface.
+func DetachTCX(ifindex int) error {
 	programs, err := tcxPrograms(ifindex)
 	for _, attached := range programs {
 		if program := ownTCX(attached.ID); program != nil {

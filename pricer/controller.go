@@ -1,13 +1,15 @@
 package pricer
 
 import (
+	"cmp"
 	"time"
 
+	"github.com/remctl/remctl/internal/shares"
 	"github.com/remctl/remctl/internal/units"
 )
 
-// Quote is the outcome of one period.
-type Quote struct {
+// PriceUpdate is the outcome of one period.
+type PriceUpdate struct {
 	Price       float64
 	Probability float64
 	Expiry      time.Duration // on the loop's clock
@@ -16,37 +18,45 @@ type Quote struct {
 	MarkFloor time.Duration // no early action on a shorter queue
 	DropFloor time.Duration // no early drop on a shorter queue
 
-	LightRate  units.Rate // of the fastest flow that is light
-	BudgetRate units.Rate // of all light flows together
-	HogRate    units.Rate // what each policed flow may send
+	LightRate  units.Rate // the share of a flow that the pricer has not seen yet
+	BudgetRate units.Rate // what all such flows together may send ahead of their turn
+	HogRate    units.Rate // the share of a flow that is given to FlowTable.Police
 
 	Drain      units.Rate
 	PacketSize units.Bytes
+
+	EarlyRate      units.Rate    // what all other flows together may send ahead of their turn
+	Overdue        time.Duration // the part of Delay that the shaper did not plan
+	DeviceIsSlower bool          // that part has lasted, so the device is the bottleneck and not the shaper
 }
 
 // lifetime lets early action end within a second of the pricer's last sign of life.
 const lifetime = 800 * time.Millisecond
 
-// controller is the pure part of one link's pricer: samples in, quotes out.
+// controller is the pure part of one link's pricer: samples in, price updates out.
 type controller struct {
 	config Config
 	law    law
 	meter  meter
-	flows  fairness
+	sharer shares.Sharer
 
 	started bool
 	last    Sample
 	lastAt  time.Duration
-	quote   Quote
+	update  PriceUpdate
+
+	rate      units.Rate // of the shaper, as in force
+	slowerFor time.Duration
 }
 
 // configure switches to config without a jump in the marking probability.
 func (c *controller) configure(config Config) {
 	c.config = config
 	c.config.Period = config.EffectivePeriod()
-	c.restartLaw(c.quote.Probability)
+	c.sharer.NewLaw = c.newHostLaw
+	c.restartLaw(c.update.Probability)
 	if !config.Fair {
-		c.flows = fairness{} // no survey would free its hogs, and they keep the loop awake
+		c.sharer.Stop()
 	}
 }
 
@@ -60,7 +70,9 @@ func (c *controller) rates() (line, drain units.Rate) {
 	if c.config.Rate == 0 {
 		return c.meter.rate(), c.meter.rate()
 	}
-	return c.config.Framing.PayloadRate(c.config.Rate), c.config.DrainRate(c.meter.packetSize())
+	inForce := c.config
+	inForce.Rate = cmp.Or(c.rate, c.config.Rate)
+	return inForce.Framing.PayloadRate(inForce.Rate), inForce.DrainRate(c.meter.packetSize())
 }
 
 // skip tells the controller that the queue is empty and will go unsampled for a while.
@@ -75,7 +87,7 @@ func (c *controller) observe(now time.Duration, sample Sample) observation {
 	}
 	if !c.started || !continuous || elapsed <= 0 || elapsed > lifetime {
 		c.last, sent, elapsed = sample, progress{}, c.config.Period
-		if !c.started && now < c.quote.Expiry { // woken in time, so the queue is new
+		if !c.started && now < c.update.Expiry { // woken in time, so the queue is new
 			c.last.Backlog, c.last.Length = 0, 0
 		}
 	} else {
@@ -99,23 +111,21 @@ func (c *controller) observe(now time.Duration, sample Sample) observation {
 	return o
 }
 
-func (c *controller) step(now time.Duration, sample Sample, flows FlowTable) Quote {
-	o := c.observe(now, sample)
+func (c *controller) step(now time.Duration, sample Sample) PriceUpdate {
+	c.rate = sample.Rate
+	o := c.observe(now, c.withChargedDrops(c.withoutHostQueues(now, sample)))
 	verdict := c.law.update(o)
-	c.quote = Quote{
+	c.update = PriceUpdate{
 		Price: verdict.price, Probability: verdict.probability, Expiry: now + lifetime,
 		Delay: o.delay, MarkFloor: verdict.floor, Drain: o.rate, PacketSize: o.packetSize,
+		Overdue: c.overdue(now, o), DeviceIsSlower: c.deviceIsSlower(o),
 	}
 	// The published laws have no such rule, and get it only along with the other additions.
 	if c.config.Fair || c.config.isDerived() {
-		c.quote.DropFloor = min(twoPackets(o.rate, o.packetSize), o.targetDelay)
+		c.update.DropFloor = min(twoPackets(o.rate, o.packetSize), o.targetDelay)
 	}
 	if line, _ := c.rates(); c.config.Fair && line > 0 {
-		if c.flows.survey(now, flows, line, o, verdict.probability) {
-			// It was the flood that drove the price up.
-			c.restartLaw(0)
-		}
-		c.quote.LightRate, c.quote.BudgetRate, c.quote.HogRate = c.flows.rates(line, o)
+		c.share(now, o, line)
 	}
-	return c.quote
+	return c.update
 }

@@ -30,7 +30,7 @@ func (f *fluid) capacity() float64 { return float64(f.rate) / 8 / float64(units.
 
 func (f *fluid) advance() {
 	dt, rtt := ms.Seconds(), f.rtt.Seconds()+f.backlog/f.capacity()
-	f.marks = append(f.marks, f.quote.Probability*f.window/rtt)
+	f.marks = append(f.marks, f.update.Probability*f.window/rtt)
 	seen := f.marks[max(len(f.marks)-1-int(rtt/dt), 0)]
 	f.window = max(f.window+dt*(1-f.window*min(seen*rtt, 1)/2)/rtt, 1) // at most one halving per round trip
 
@@ -99,9 +99,9 @@ func TestPaperConstantsDecouplePriceFromBacklog(t *testing.T) {
 		config := &Config{Law: "rem", Phi: 1.001, Target: units.Amount{Packets: 20}, Params: map[string]Value{"gamma": {Number: 0.001}, "alpha": {Number: 0.1}}}
 		f := newFluid(config, 96*units.Mbit, 80*ms, flows) // 8000 packets a second, as in the paper
 		f.run(100 * time.Second)
-		if backlog, used := f.measure(10 * time.Second); math.Abs(backlog-20) > 2 || used < 0.99 || f.quote.Price <= lastPrice {
-			t.Errorf("%g flows: backlog %.1f, %.1f %% used, price %.1f after %.1f", flows, backlog, 100*used, f.quote.Price, lastPrice)
+		if backlog, used := f.measure(10 * time.Second); math.Abs(backlog-20) > 2 || used < 0.99 || f.update.Price <= lastPrice {
+			t.Errorf("%g flows: backlog %.1f, %.1f %% used, price %.1f after %.1f", flows, backlog, 100*used, f.update.Price, lastPrice)
 		}
-		lastPrice = f.quote.Price
+		lastPrice = f.update.Price
 	}
 }

@@ -84,7 +84,7 @@ func TestNoSamplesBreakALaw(t *testing.T) {
 				now += units.Seconds(drawScale(t, "gap", 1e-6, 2)) * time.Duration(rapid.SampledFrom([]int{1, 1, 1, 1, 1, 0, 1000}).Draw(t, "stretch"))
 				sample = drawNextSample(t, sample)
 				// NaN fails every comparison.
-				q := c.step(now, sample, nil)
+				q := c.step(now, sample)
 				if sound := q.Price >= 0 && q.Price < math.Inf(1) && q.Probability >= 0 && q.Probability <= 1 && q.MarkFloor >= 0; !sound {
 					t.Fatalf("step %d with %+v: %+v", step, c.config, q)
 				}
@@ -104,15 +104,15 @@ func TestEveryLawComesToRestAfterAFlood(t *testing.T) {
 				for ; now < time.Minute; now += c.config.Period {
 					sample.SentPackets = uint32(rate.Bytes(now) / units.FullFrame)
 					sample.Sent, sample.Drops = units.Bytes(sample.SentPackets)*units.FullFrame, sample.SentPackets
-					c.step(now, sample, nil)
+					c.step(now, sample)
 				}
-				peak := c.quote.Probability
+				peak := c.update.Probability
 				sample.Backlog, sample.Length = 0, 0
 				for ; now < time.Minute+5*time.Second; now += c.config.Period {
-					c.step(now, sample, nil)
+					c.step(now, sample)
 				}
-				if peak < 0.01 || c.quote.Probability != 0 {
-					t.Errorf("%s at %s (shaper %s): probability %g in the flood, and %g 5 s later", law.Name, rate, shaped, peak, c.quote.Probability)
+				if peak < 0.01 || c.update.Probability != 0 {
+					t.Errorf("%s at %s (shaper %s): probability %g in the flood, and %g 5 s later", law.Name, rate, shaped, peak, c.update.Probability)
 				}
 			}
 		}

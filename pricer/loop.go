@@ -22,14 +22,15 @@ type Link interface {
 	Config() *Config
 	// Sample reads the queue. Links that are asked in one round may share a reading.
 	Sample(round time.Duration) (Sample, error)
-	Publish(quote Quote, now time.Duration)
+	Publish(update PriceUpdate, now time.Duration)
 	// Doze asks to be woken after this much traffic; 0 withdraws the request.
 	Doze(until units.Bytes)
+	// Dozing reports whether that request still stands.
 	Dozing() bool
 }
 
 const (
-	heartbeat  = time.Second            // between quotes for an idle link
+	heartbeat  = time.Second            // between price updates for an idle link
 	quietSpell = 500 * time.Millisecond // without price, queue or much traffic, makes a link idle
 	retryAfter = 100 * time.Millisecond
 )
@@ -79,12 +80,14 @@ func after(now, interval time.Duration) time.Duration { return now.Truncate(inte
 func (t *task) run(round time.Duration, clock Clock) {
 	config := t.link.Config()
 	if t.idle && config == t.applied && t.link.Dozing() {
-		t.doze(round)
+		t.sleep(round)
 		return
 	}
 	if config != t.applied {
 		t.applied = config
 		t.configure(*config)
+		t.sharer.Table = flowsOf(t.link)
+		t.sharer.SetDirectory(directoryOf(t.link))
 	}
 	if t.idle || !t.started {
 		t.idle, t.quietSince = false, round
@@ -97,14 +100,15 @@ func (t *task) run(round time.Duration, clock Clock) {
 		t.due = now + retryAfter
 		return
 	}
-	quote := t.step(now, sample, t.link)
-	t.link.Publish(quote, now)
+	update := t.step(now, sample)
+	t.link.Publish(update, now)
 	t.due = after(now+t.config.Period/4, t.config.Period)
 
-	if quote.Probability > negligible || sample.Backlog > 0 || t.flows.hogs > 0 || sample.Sent-t.quietSent > t.wakeAfter()/2 {
+	isCongested := update.Probability > negligible || sample.Backlog > 0 || t.sharer.IsBusy()
+	if isCongested || sample.Sent-t.quietSent > t.wakeAfter()/2 {
 		t.quietSince, t.quietSent = now, sample.Sent
 	} else if now-t.quietSince >= quietSpell {
-		t.doze(now)
+		t.sleep(now)
 	}
 }
 
@@ -113,19 +117,19 @@ const negligible = 1.0 / (1 << 32)
 
 // wakeAfter is little enough traffic that it cannot build much of a queue unseen.
 func (t *task) wakeAfter() units.Bytes {
-	if t.quote.Drain == 0 {
+	if t.update.Drain == 0 {
 		return 8 * units.FullFrame
 	}
-	target := t.config.EffectiveTarget(t.quote.Drain, t.quote.PacketSize)
-	return 2 * max(target.InBytes(t.quote.Drain, t.quote.PacketSize), 2*units.FullFrame)
+	target := t.config.EffectiveTarget(t.update.Drain, t.update.PacketSize)
+	return 2 * max(target.InBytes(t.update.Drain, t.update.PacketSize), 2*units.FullFrame)
 }
 
-// doze vouches for a price of zero until the next heartbeat, without sampling.
-func (t *task) doze(now time.Duration) {
+// sleep vouches for a price of zero until the next heartbeat, without sampling.
+func (t *task) sleep(now time.Duration) {
 	t.idle, t.due = true, after(now, heartbeat)
 	t.skip()
-	t.flows = fairness{} // its 60 kB count on a host with hundreds of idle links
-	t.quote.Expiry = t.due + lifetime/2
-	t.link.Publish(t.quote, now)
+	t.sharer.Stop() // its memory counts on a host with hundreds of idle links
+	t.update.Expiry = t.due + lifetime/2
+	t.link.Publish(t.update, now)
 	t.link.Doze(t.wakeAfter())
 }

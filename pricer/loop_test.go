@@ -23,10 +23,8 @@ type rig struct {
 
 	queue   Sample
 	failure error
-	flows   [16]Flow
-	policed [16]uint32
 
-	quote     Quote
+	update    PriceUpdate
 	samples   int
 	wakeAfter units.Bytes
 }
@@ -60,12 +58,12 @@ func (r *rig) Sample(time.Duration) (Sample, error) {
 	return r.queue, r.failure
 }
 
-func (r *rig) Publish(quote Quote, _ time.Duration)          { r.quote = quote }
-func (r *rig) Doze(until units.Bytes)                        { r.wakeAfter = until }
-func (r *rig) Dozing() bool                                  { return r.wakeAfter > 0 }
-func (r *rig) FlowSlots() int                                { return len(r.flows) }
-func (r *rig) Flow(slot int) Flow                            { return r.flows[slot] }
-func (r *rig) Police(slot int, hash uint32, _ time.Duration) { r.policed[slot] = hash }
+func (r *rig) Publish(update PriceUpdate, _ time.Duration) { r.update = update }
+func (r *rig) Doze(until units.Bytes)                      { r.wakeAfter = until }
+func (r *rig) Dozing() bool                                { return r.wakeAfter > 0 }
+func (r *rig) FlowSlots() int                              { return 0 }
+func (r *rig) Flow(int) Flow                               { return Flow{} }
+func (r *rig) Police(int, uint32, time.Duration)           {}
 
 // hold keeps the queue at a fixed delay while it drains at rate.
 func (r *rig) hold(rate units.Rate, delay time.Duration) {
@@ -88,8 +86,8 @@ func TestLoopSamplesOncePerPeriod(t *testing.T) {
 	if want := int(time.Second / derivedPeriod); r.samples < want || r.samples > want+1 {
 		t.Errorf("%d samples in a second, want %d", r.samples, want)
 	}
-	if life := r.quote.Expiry - r.now; r.quote.Probability <= 0 || life <= 0 || life > 900*ms {
-		t.Errorf("probability %g for %v; want a price that expires within a second", r.quote.Probability, life)
+	if life := r.update.Expiry - r.now; r.update.Probability <= 0 || life <= 0 || life > 900*ms {
+		t.Errorf("probability %g for %v; want a price that expires within a second", r.update.Probability, life)
 	}
 }
 
@@ -101,18 +99,18 @@ func TestLoopDozesOnAnIdleLinkAndWakesWithTraffic(t *testing.T) {
 	r.run(3 * time.Second)
 	r.samples = 0
 	for range 100 {
-		if r.run(100 * ms); r.quote.Expiry <= r.now {
+		if r.run(100 * ms); r.update.Expiry <= r.now {
 			t.Fatal("the price of an idle link expired")
 		}
 	}
-	if r.samples != 0 || r.quote.Probability != 0 {
-		t.Fatalf("idle link: %d samples, probability %g", r.samples, r.quote.Probability)
+	if r.samples != 0 || r.update.Probability != 0 {
+		t.Fatalf("idle link: %d samples, probability %g", r.samples, r.update.Probability)
 	}
 	r.hold(10*units.Mbit, 50*ms)
 	if r.run(derivedPeriod); r.samples == 0 {
 		t.Error("no sample within a period of traffic resuming")
 	}
-	if r.run(slackWindow); r.quote.Probability == 0 {
+	if r.run(slackWindow); r.update.Probability == 0 {
 		t.Error("no price for a queue that has outlasted the idle time before it")
 	}
 }
@@ -130,8 +128,8 @@ func TestBurstsOnAHalfIdleLinkAreNotPriced(t *testing.T) {
 	}
 	r.run(time.Second)
 	for range 200 {
-		if r.run(derivedPeriod); r.quote.Probability > 0 {
-			t.Fatalf("probability %g at a backlog of %v", r.quote.Probability, r.queue.Backlog)
+		if r.run(derivedPeriod); r.update.Probability > 0 {
+			t.Fatalf("probability %g at a backlog of %v", r.update.Probability, r.queue.Backlog)
 		}
 	}
 }
@@ -141,11 +139,11 @@ func TestLoopLetsThePriceExpireWhileSamplingFails(t *testing.T) {
 	r.hold(10*units.Mbit, 20*ms)
 	r.run(time.Second)
 	r.failure, r.samples = errors.New("lost"), 0
-	if r.run(time.Second); r.quote.Expiry > r.now || r.samples > 20 {
-		t.Errorf("after a second of failures: %d attempts, price valid for %v", r.samples, r.quote.Expiry-r.now)
+	if r.run(time.Second); r.update.Expiry > r.now || r.samples > 20 {
+		t.Errorf("after a second of failures: %d attempts, price valid for %v", r.samples, r.update.Expiry-r.now)
 	}
 	r.failure = nil
-	if r.run(200 * ms); r.quote.Expiry <= r.now {
+	if r.run(200 * ms); r.update.Expiry <= r.now {
 		t.Error("no price after sampling recovered")
 	}
 }
@@ -165,10 +163,10 @@ func TestNoPriceSpike(t *testing.T) {
 			r := newRig(defaults(0))
 			r.hold(10*units.Mbit, 10*ms)
 			r.run(2 * time.Second)
-			before := r.quote.Probability
+			before := r.update.Probability
 			upset(r)
-			if r.run(2 * derivedPeriod); before == 0 || r.quote.Probability > 1.2*before {
-				t.Errorf("probability went from %g to %g", before, r.quote.Probability)
+			if r.run(2 * derivedPeriod); before == 0 || r.update.Probability > 1.2*before {
+				t.Errorf("probability went from %g to %g", before, r.update.Probability)
 			}
 		})
 	}
@@ -178,8 +176,8 @@ func TestDrainRateIsMeasured(t *testing.T) {
 	r := newRig(defaults(0))
 	for _, rate := range []units.Rate{100 * units.Mbit, 2 * units.Mbit, units.Gbit} {
 		r.hold(rate, 30*ms)
-		if r.run(3 * time.Second); r.quote.Drain < 0.95*rate || r.quote.Drain > 1.05*rate {
-			t.Errorf("measured %v on a link of %v", r.quote.Drain, rate)
+		if r.run(3 * time.Second); r.update.Drain < 0.95*rate || r.update.Drain > 1.05*rate {
+			t.Errorf("measured %v on a link of %v", r.update.Drain, rate)
 		}
 	}
 }
@@ -202,16 +200,5 @@ func TestLoopDoesNotAllocate(t *testing.T) {
 	r.run(time.Second)
 	if allocations := testing.AllocsPerRun(10, func() { r.run(time.Second) }); allocations != 0 {
 		t.Errorf("%g allocations a second", allocations)
-	}
-}
-
-func TestAnIdleLinkKeepsNoFlowTable(t *testing.T) {
-	r := newRig(defaults(10 * units.Mbit))
-	r.config.Fair = true
-	for _, rate := range []units.Rate{0, 10 * units.Mbit, 0} {
-		r.hold(rate, ms)
-		if r.run(time.Second); (r.loop.tasks[0].flows.slots != nil) != (rate > 0) {
-			t.Errorf("at %v it keeps %d slots", rate, len(r.loop.tasks[0].flows.slots))
-		}
 	}
 }

@@ -14,6 +14,7 @@ type Sample struct {
 	Sent        units.Bytes
 	SentPackets uint32
 	Drops       uint32
+	Rate        units.Rate // of the shaper, if that is not the Config's just now
 }
 
 const (

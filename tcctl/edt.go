@@ -1,11 +1,11 @@
 package tcctl
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
 	tc "github.com/florianl/go-tc"
-	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/remctl/remctl/internal/units"
@@ -17,69 +17,111 @@ const (
 	spareSlots = 2000
 	// Above any limit, plus one offloaded packet at the slowest rate.
 	horizonMicroseconds = 30_000_000
-	// A forwarded light flow waits behind any bulk flow that shares its bucket.
+	// A forwarded flow waits behind any other that shares its bucket.
 	forwardedBuckets = 1 << 16
 )
 
 const (
-	// The spreader catches up after a late timer by its bucket, and by being a little faster than the link's clock.
-	spreadSpeed = 1.03
-	spreadBurst = 25 * time.Millisecond
-	// Below this, the largest offloaded packet would hold the link for over 100 ms.
-	spreadBelow = 5 * units.Mbit
+	// From this rate on, the largest offloaded packet holds the link for half a millisecond at most.
+	segmentBelow = units.Gbit
+	// The segmenter catches up after a late timer by its bucket, and by being a little faster than the link's clock.
+	segmenterSpeed = 1.03
+	segmenterBurst = 300 * time.Microsecond
 )
 
 // HasFQ reports whether the kernel has the fq qdisc. It changes nothing: the
 // request is one that fq itself refuses, and only the errors differ.
 func (c *Conn) HasFQ(ifindex int) (bool, error) {
 	invalid := tc.Attribute{Kind: "fq", Fq: &tc.Fq{BucketsLog: new(uint32(0))}}
-	err := c.tc.Qdisc().Replace(object(ifindex, tc.HandleRoot, (mark-1)<<16, invalid))
+	err := c.tc.Qdisc().Replace(object(ifindex, tc.HandleRoot, probeHandle, invalid))
 	if errors.Is(err, unix.EINVAL) || errors.Is(err, unix.ENOENT) {
 		return errors.Is(err, unix.EINVAL), nil
 	}
 	return false, plain(err)
 }
 
-// ShapeEDT installs or updates the qdiscs that release packets at their departure
-// times: fq, on each queue of a multi-queue device. root is the present root qdisc.
+// has is HasFQ for a qdisc that refuses to start without options.
+func (c *Conn) has(link Link, kind string) bool {
+	return errors.Is(c.replaceQdisc(link, tc.HandleRoot, probeHandle, kind, nil), unix.EINVAL)
+}
+
+// ShapeEDT installs or updates the qdiscs that release packets at their departure times. root is the present
+// root qdisc. Under 1 Gbit/s they are
+//
+//	tbf → red → prio → fq for light packets, and fq for the rest
+//
+// and from there on red → fq, on each queue of a multi-queue device. The datapath sets the rate, and fq keeps its
+// times. tbf splits offloaded packets and spreads them out, and red is only a limit in bytes, which fq lacks.
+// A kernel that lacks red or prio gets the tree without them.
 func (c *Conn) ShapeEDT(link Link, root Qdisc, shape Shape) error {
-	// Adding or removing the spreader would discard the queue, so a change of rate does neither.
-	handle := edtHandle
-	if root.Handle == spreaderHandle || (root.Handle != edtHandle && shape.Rate < spreadBelow) {
-		handle = spreaderHandle
+	// Going from one tree to the other would discard the queue, so a change of rate does not.
+	isFast := root.Handle == fastHandle || root.Handle == edtHandle && !c.has(link, "red")
+	switch {
+	case root.Handle == segmenterHandle || !isFast && cmp.Or(shape.LowestRate, shape.Rate) < segmentBelow:
+		return c.setSegmentedTree(link, shape)
+	case link.TxQueues <= 1 && c.has(link, "red"):
+		return c.setLimitedFQ(link, shape, tc.HandleRoot, fastHandle)
+	case link.TxQueues <= 1:
+		return c.setFQ(link, shape, tc.HandleRoot, edtHandle)
 	}
-	spread := handle == spreaderHandle
-	if link.TxQueues <= 1 {
-		return c.setReleaser(link, shape, tc.HandleRoot, handle, spread)
-	}
-	if root.Handle != handle {
-		header := appendTcmsg(nil, tc.Msg{Ifindex: uint32(link.Index), Parent: tc.HandleRoot, Handle: handle})
-		kind := func(encoder *netlink.AttributeEncoder) { encoder.String(tcaKind, "mq") } // unknown to go-tc
-		if _, err := c.execute(unix.RTM_NEWQDISC, netlink.Acknowledge|netlink.Create|netlink.Replace, header, kind); err != nil {
+	if root.Handle != fastHandle {
+		if err := c.replaceQdisc(link, tc.HandleRoot, fastHandle, "mq", nil); err != nil {
 			return err
 		}
 	}
+	set := c.setFQ
+	if c.has(link, "red") {
+		set = c.setLimitedFQ
+	}
 	for queue := range uint32(link.TxQueues) {
-		if err := c.setReleaser(link, shape, handle|(queue+1), queueHandles+queue<<16, spread); err != nil {
+		if err := set(link, shape, fastHandle|(queue+1), queueHandles+queue<<16); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// setReleaser puts fq below parent. An offloaded packet has one departure time for all its
-// segments, so on a slow link a TBF between the two splits it and spreads them out.
-func (c *Conn) setReleaser(link Link, shape Shape, parent, handle uint32, spread bool) error {
-	if spread {
-		spreader := tbf{
-			rate: shape.Rate * spreadSpeed, framing: shape.Framing,
-			burst: max(2*shape.largestFrame(), shape.Rate.Bytes(spreadBurst)), limit: uint32(shape.Limit),
-		}
-		if err := c.replaceTBF(link, parent, handle, spreader); err != nil {
+func (c *Conn) setSegmentedTree(link Link, shape Shape) error {
+	segmenter := tbf{
+		rate: shape.Rate * segmenterSpeed, framing: shape.Framing, limit: uint32(shape.Limit),
+		burst: shape.largestFrame() + shape.Rate.Bytes(segmenterBurst),
+	}
+	if cmp.Or(shape.LowestRate, shape.Rate) < segmentBelow {
+		segmenter.segment = shape.largestFrame()
+	}
+	if err := c.replaceTBF(link, tc.HandleRoot, segmenterHandle, segmenter); err != nil {
+		return err
+	}
+	parent := segmenterHandle | 1
+	// Older kernels lose the packet that tbf has looked at if red lies directly above fq, so red needs prio.
+	if shape.Classifier == 0 || !c.has(link, "prio") {
+		return c.setFQ(link, shape, parent, bulkFQHandle)
+	}
+	if c.has(link, "red") {
+		if err := c.setByteLimit(link, shape, parent, byteLimitHandle); err != nil {
 			return err
 		}
-		parent, handle = handle|1, 0
+		parent = byteLimitHandle | 1
 	}
+	bands := &tc.Prio{Bands: 2, PrioMap: [16]uint8{1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1}}
+	if err := c.tc.Qdisc().Replace(object(link.Index, parent, prioHandle, tc.Attribute{Kind: "prio", Prio: bands})); err != nil {
+		return plain(err)
+	}
+	return errors.Join(
+		c.setFQ(link, shape, prioHandle|2, bulkFQHandle),
+		c.setFQ(link, shape, prioHandle|1, lightFQHandle),
+		c.setClassifier(link, prioHandle, shape.Classifier),
+	)
+}
+
+func (c *Conn) setLimitedFQ(link Link, shape Shape, parent, handle uint32) error {
+	if err := c.setByteLimit(link, shape, parent, handle); err != nil {
+		return err
+	}
+	return c.setFQ(link, shape, handle|1, 0)
+}
+
+func (c *Conn) setFQ(link Link, shape Shape, parent, handle uint32) error {
 	// The datapath enforces the limit. fq's own bounds must not bite first.
 	limit := uint32(shape.Limit/smallestFrame) + spareSlots
 	return plain(c.tc.Qdisc().Replace(object(link.Index, parent, handle, tc.Attribute{Kind: "fq", Fq: &tc.Fq{

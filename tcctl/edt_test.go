@@ -14,18 +14,27 @@ import (
 	"github.com/remctl/remctl/tcctl"
 )
 
-func TestEDTHasFQOnEveryQueueAtEveryRate(t *testing.T) {
+func TestEDTTreeFollowsTheFirstRate(t *testing.T) {
 	h := newHost(t, "ip link add multi up numtxqueues 3 type veth")
 	before, classifier := h.shell("tc qdisc show"), program(t, loader.LoadClassifier)
 	for _, link := range []tcctl.Link{h.wan, h.link("multi")} {
-		// The first rate decides whether there are spreaders.
-		for spreaders, rates := range map[int][]units.Rate{link.TxQueues: {100 * units.Kbit, 400 * units.Gbit}, 0: {10 * units.Mbit, units.Mbit}} {
+		for _, c := range []struct {
+			rates []units.Rate
+			kinds map[string]int
+		}{
+			{[]units.Rate{100 * units.Kbit, 400 * units.Gbit}, map[string]int{"tbf": 1, "red": 1, "prio": 1, "fq": 2}},
+			{[]units.Rate{units.Gbit, units.Mbit}, map[string]int{"tbf": 0, "red": link.TxQueues, "fq": link.TxQueues}},
+		} {
 			labtest.Check(t, h.ShapeHTB(link, h.qdiscs(link).Root, shape(units.Mbit), classifier))
-			for _, rate := range rates {
-				labtest.Check(t, h.ShapeEDT(link, h.qdiscs(link).Root, shape(rate)))
+			for _, rate := range c.rates {
+				wanted := shape(rate)
+				wanted.Classifier = classifier
+				labtest.Check(t, h.ShapeEDT(link, h.qdiscs(link).Root, wanted))
 				shown := h.shell("tc qdisc show dev " + link.Name)
-				if strings.Count(shown, "qdisc fq ") != link.TxQueues || strings.Count(shown, "qdisc tbf ") != spreaders || !h.qdiscs(link).Root.Ours {
-					t.Errorf("%s at %s:\n%s", link.Name, rate, shown)
+				for kind, count := range c.kinds {
+					if strings.Count(shown, "qdisc "+kind+" ") != count || !h.qdiscs(link).Root.Ours {
+						t.Errorf("%s at %s, want %d of %s:\n%s", link.Name, rate, count, kind, shown)
+					}
 				}
 				checkContains(t, shown, "nopacing", "horizon 30s")
 			}
@@ -39,9 +48,12 @@ func TestEDTHasFQOnEveryQueueAtEveryRate(t *testing.T) {
 
 func TestChangingEDTKeepsItsQueue(t *testing.T) {
 	h := newHost(t)
-	labtest.Check(t, h.ShapeEDT(h.wan, tcctl.Qdisc{}, shape(100*units.Kbit)))
+	wanted := shape(100 * units.Kbit)
+	wanted.Classifier = program(t, loader.LoadClassifier)
+	labtest.Check(t, h.ShapeEDT(h.wan, tcctl.Qdisc{}, wanted))
 	h.sendFrames(90)
-	labtest.Check(t, h.ShapeEDT(h.wan, h.qdiscs(h.wan).Root, shape(110*units.Kbit)))
+	wanted.Rate = 110 * units.Kbit
+	labtest.Check(t, h.ShapeEDT(h.wan, h.qdiscs(h.wan).Root, wanted))
 	if got := h.qdiscs(h.wan).Root.Stats; got.Backlog == 0 || got.Sent+got.Backlog != 90_000 {
 		t.Errorf("of 90 frames: %+v", got)
 	}

@@ -13,7 +13,7 @@ import (
 // with a FIFO under a TBF that only splits offloaded packets.
 const (
 	linkClass  = htbHandle | 0x01
-	lightClass = htbHandle | 0x10 // LIGHT_CLASS in bpf/rem.c
+	lightClass = htbHandle | 0x10 // HTB_LIGHT_CLASS in bpf/rem.c
 	bulkClass  = htbHandle | 0x20
 )
 
@@ -47,18 +47,17 @@ func (c *Conn) ShapeHTB(link Link, root Qdisc, shape Shape, classifierFD int) er
 	}
 
 	bytes := tc.Attribute{Kind: "bfifo", Bfifo: &tc.FifoOpt{Limit: uint32(shape.Limit)}}
-	bulk := object(link.Index, splitterHandle|1, byteFIFOHandle, bytes)
+	bulk := object(link.Index, htbSegmenterHandle|1, byteFIFOHandle, bytes)
 	if shape.LimitPackets > 0 {
-		bulk = object(link.Index, splitterHandle|1, packetFIFOHandle, tc.Attribute{Kind: "pfifo", Pfifo: &tc.FifoOpt{Limit: shape.LimitPackets}})
+		bulk = object(link.Index, htbSegmenterHandle|1, packetFIFOHandle, tc.Attribute{Kind: "pfifo", Pfifo: &tc.FifoOpt{Limit: shape.LimitPackets}})
 	}
-	if err := c.setSplitter(link, shape); err != nil {
+	if err := c.setHTBSegmenter(link, shape); err != nil {
 		return err
 	}
-	classifier := &tc.Bpf{FD: new(uint32(classifierFD)), Name: new(filterName)}
 	return errors.Join(
 		plain(c.tc.Qdisc().Replace(bulk)),
 		plain(c.tc.Qdisc().Replace(object(link.Index, lightClass, lightFIFOHandle, bytes))),
-		plain(c.tc.Filter().Replace(bpfFilter(link.Index, htbHandle, highestPriority, classifier))),
+		c.setClassifier(link, htbHandle, classifierFD),
 	)
 }
 
@@ -74,12 +73,12 @@ func htbClass(link Link, shape Shape, parent, id uint32, share units.Rate, prior
 	return object(link.Index, parent, id, tc.Attribute{Kind: "htb", Htb: options})
 }
 
-// setSplitter installs a TBF whose rate is so high that it never holds a packet.
-func (c *Conn) setSplitter(link Link, shape Shape) error {
+// setHTBSegmenter installs a TBF whose rate is so high that it never holds a packet.
+func (c *Conn) setHTBSegmenter(link Link, shape Shape) error {
 	// The kernel gives the limit to whichever FIFO is below. A count of packets taken for bytes would let nothing in.
-	splitter := tbf{rate: 1 << 59, burst: shape.largestFrame(), limit: uint32(shape.Limit)}
+	segmenter := tbf{rate: unlimited, burst: shape.largestFrame(), limit: uint32(shape.Limit)}
 	if shape.Framing.IsPlain() { // otherwise split all that it can: HTB would charge the overhead once for all segments
-		splitter.burst = max(splitter.burst, shape.Rate.Bytes(longestBurst))
+		segmenter.burst = max(segmenter.burst, shape.Rate.Bytes(longestBurst))
 	}
-	return c.replaceTBF(link, bulkClass, splitterHandle, splitter)
+	return c.replaceTBF(link, bulkClass, htbSegmenterHandle, segmenter)
 }

@@ -22,9 +22,14 @@ const (
 	tcaBPFName  = 7
 	tcaBPFID    = 11
 
-	tcaTBFParms  = 1
-	tcaTBFRate64 = 4
-	tcaTBFBurst  = 6
+	tcaTBFParms      = 1
+	tcaTBFRate64     = 4
+	tcaTBFPeakRate64 = 5
+	tcaTBFBurst      = 6
+	tcaTBFPeakBurst  = 7
+
+	tcaREDParms = 1
+	tcaREDStab  = 2
 )
 
 var native = binary.NativeEndian

@@ -2,6 +2,7 @@ package tcctl
 
 import (
 	"fmt"
+	"math"
 
 	tc "github.com/florianl/go-tc"
 	"github.com/mdlayher/netlink"
@@ -25,8 +26,13 @@ func parseStats(attributes []byte) Stats {
 	if len(stats) < 36 {
 		return Stats{}
 	}
-	// Per-CPU lengths are summed without a lock, and can come out below zero.
-	positive := func(field []byte) uint32 { return uint32(max(int32(native.Uint32(field)), 0)) }
+	// Per-CPU lengths are summed without a lock, and can come out a little below zero.
+	positive := func(field []byte) uint32 {
+		if value := native.Uint32(field); value < math.MaxUint32-(16<<20) {
+			return value
+		}
+		return 0
+	}
 	return Stats{
 		Sent:        units.Bytes(native.Uint64(stats) &^ (1 << 63)),
 		SentPackets: native.Uint32(stats[8:]),
@@ -89,6 +95,20 @@ func (c *Conn) Qdiscs() (map[int]Qdiscs, error) {
 func object(ifindex int, parent, handle uint32, attribute tc.Attribute) *tc.Object {
 	return &tc.Object{Msg: tc.Msg{Ifindex: uint32(ifindex), Parent: parent, Handle: handle}, Attribute: attribute}
 }
+
+// replaceQdisc is for the qdiscs whose options go-tc cannot express. options may be nil.
+func (c *Conn) replaceQdisc(link Link, parent, handle uint32, kind string, options attributes) error {
+	const flags = netlink.Acknowledge | netlink.Create | netlink.Replace
+	header := appendTcmsg(nil, tc.Msg{Ifindex: uint32(link.Index), Parent: parent, Handle: handle})
+	_, err := c.execute(unix.RTM_NEWQDISC, flags, header, func(encoder *netlink.AttributeEncoder) {
+		if encoder.String(tcaKind, kind); options != nil {
+			options(encoder)
+		}
+	})
+	return err
+}
+
+type attributes = func(*netlink.AttributeEncoder)
 
 func (c *Conn) deleteQdisc(ifindex int, parent, handle uint32) error {
 	header := appendTcmsg(nil, tc.Msg{Ifindex: uint32(ifindex), Parent: parent, Handle: handle})

@@ -6,29 +6,40 @@ import (
 	"github.com/remctl/remctl/internal/units"
 )
 
-// The handles of our qdiscs.
+// The handles of our qdiscs. Attachments outlive a release, so the list only grows.
 const (
 	htbHandle uint32 = (mark + iota) << 16
-	edtHandle
-	splitterHandle
+	edtHandle        // fq, or in layout 1 also mq
+	htbSegmenterHandle
 	byteFIFOHandle
 	packetFIFOHandle
 	lightFIFOHandle
-	spreaderHandle
+	layout1SegmenterHandle // tbf or mq
+	segmenterHandle
+	fastHandle // red or mq
+	byteLimitHandle
+	prioHandle
+	lightFQHandle
+	bulkFQHandle
 
-	queueHandles uint32 = 0x6000 << 16 // and up, one for each transmit queue
+	probeHandle  uint32 = (mark - 1) << 16 // is never in use
+	queueHandles uint32 = 0x6000 << 16     // and up, one for each transmit queue
 )
 
 func isOurRoot(root Qdisc) bool {
-	switch root.Kind {
-	case "htb":
-		return root.Handle == htbHandle
-	case "fq":
-		return root.Handle == edtHandle
-	case "mq":
-		return root.Handle == edtHandle || root.Handle == spreaderHandle
+	switch root.Handle {
+	case htbHandle:
+		return root.Kind == "htb"
+	case edtHandle:
+		return root.Kind == "fq" || root.Kind == "mq"
+	case layout1SegmenterHandle:
+		return root.Kind == "tbf" || root.Kind == "mq"
+	case segmenterHandle:
+		return root.Kind == "tbf"
+	case fastHandle:
+		return root.Kind == "red" || root.Kind == "mq"
 	}
-	return root.Kind == "tbf" && root.Handle == spreaderHandle
+	return false
 }
 
 // Shape describes a shaper.
@@ -38,6 +49,15 @@ type Shape struct {
 	Frame        units.Bytes // the largest packet that the interface carries
 	Limit        units.Bytes
 	LimitPackets uint32 // if set, HTB's queue is bounded by this instead
+
+	LowestRate units.Rate // that the datapath may be set to without a new Shape; 0 for Rate
+	Classifier int        // for EDT, the descriptor of loader.LoadClassifier's program; 0 for no light queue
+}
+
+// setClassifier installs the BPF program that picks a qdisc's light queue.
+func (c *Conn) setClassifier(link Link, qdisc uint32, fd int) error {
+	classifier := &tc.Bpf{FD: new(uint32(fd)), Name: new(filterName)}
+	return plain(c.tc.Filter().Replace(bpfFilter(link.Index, qdisc, highestPriority, classifier)))
 }
 
 // Unshape removes our root qdisc, upon which the kernel's default returns.

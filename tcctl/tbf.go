@@ -6,7 +6,6 @@ import (
 
 	tc "github.com/florianl/go-tc"
 	"github.com/mdlayher/netlink"
-	"golang.org/x/sys/unix"
 
 	"github.com/remctl/remctl/internal/units"
 )
@@ -14,10 +13,19 @@ import (
 const (
 	linkLayerEthernet = 1
 	linkLayerATM      = 2
+
+	// At this rate a packet takes no time.
+	unlimited units.Rate = 1 << 59
 )
 
 // rateSpec returns a line's rate as TBF and HTB take it: in 32 bits with the framing, and in 64 bits.
 func rateSpec(line units.Rate, framing units.Framing) (tc.RateSpec, *uint64) {
+	// These qdiscs know no negative overhead. A higher rate makes up for it, exactly so for full frames.
+	if framing.Overhead < 0 {
+		charged := framing.Charge(units.FullFrame)
+		framing.Overhead = 0
+		line *= units.Rate(framing.Charge(units.FullFrame)) / units.Rate(charged)
+	}
 	bytesPerSecond := uint64(framing.PayloadRate(line) / 8)
 	spec := tc.RateSpec{
 		Linklayer: linkLayerEthernet, Rate: uint32(min(bytesPerSecond, math.MaxUint32)),
@@ -34,6 +42,7 @@ type tbf struct {
 	rate    units.Rate
 	framing units.Framing
 	burst   units.Bytes // a larger packet is split, or else dropped
+	segment units.Bytes // if set, a larger packet is split even though it fits the burst
 	limit   uint32      // of the FIFO below it
 }
 
@@ -43,17 +52,23 @@ func (s Shape) largestFrame() units.Bytes { return max(s.Frame, units.FullFrame)
 // replaceTBF bypasses go-tc, whose TBF has no 64-bit rate.
 func (c *Conn) replaceTBF(link Link, parent, handle uint32, bucket tbf) error {
 	rate, rate64 := rateSpec(bucket.rate, bucket.framing)
-	parms, err := binary.Append(nil, native, tc.TbfQopt{Rate: rate, PeakRate: tc.RateSpec{Linklayer: linkLayerEthernet}, Limit: bucket.limit})
+	peak, peak64 := tc.RateSpec{Linklayer: linkLayerEthernet}, new(uint64)
+	if bucket.segment > 0 {
+		peak, peak64 = rateSpec(unlimited, units.Framing{})
+	}
+	parms, err := binary.Append(nil, native, tc.TbfQopt{Rate: rate, PeakRate: peak, Limit: bucket.limit})
 	if err != nil {
 		return err
 	}
-	header := appendTcmsg(nil, tc.Msg{Ifindex: uint32(link.Index), Parent: parent, Handle: handle})
-	_, err = c.execute(unix.RTM_NEWQDISC, netlink.Acknowledge|netlink.Create|netlink.Replace, header, func(encoder *netlink.AttributeEncoder) {
-		encoder.String(tcaKind, "tbf")
+	err = c.replaceQdisc(link, parent, handle, "tbf", func(encoder *netlink.AttributeEncoder) {
 		encoder.Nested(tcaOptions, func(options *netlink.AttributeEncoder) error {
 			options.Bytes(tcaTBFParms, parms)
 			options.Uint64(tcaTBFRate64, *rate64)
 			options.Uint32(tcaTBFBurst, uint32(bucket.burst))
+			if bucket.segment > 0 {
+				options.Uint64(tcaTBFPeakRate64, *peak64)
+				options.Uint32(tcaTBFPeakBurst, uint32(bucket.segment))
+			}
 			return nil
 		})
 	})

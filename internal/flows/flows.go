@@ -67,4 +67,9 @@ type Table interface {
 	// HostQueue returns how long the host's next packet would wait for the host's rate.
 	HostQueue(host int, now time.Duration) time.Duration
 	SetHost(host int, rate units.Rate, probability float64)
+
+	// PlannedQueue returns how long a packet would wait for its turn, and whether the shaper keeps that plan.
+	PlannedQueue(now time.Duration) (time.Duration, bool)
+	// ChargedDrops returns the total of the incoming packets that were dropped after they had used the line.
+	ChargedDrops() units.Bytes
 }

@@ -67,7 +67,7 @@ func (a *Attachment) IsUnguarded() bool {
 
 // IsHidden reports whether another program could end a packet's way before the datapath sees it.
 func IsHidden(datapath *loader.Datapath, device tcctl.Link, filters tcctl.Filters) bool {
-	return datapath.NeedsHoist(device.Index, len(filters) > 0 && !filters[0].Ours)
+	return datapath.NeedsTCX(device.Index, len(filters) > 0 && !filters[0].Ours)
 }
 
 func serviceRemedy(owner loader.Owner) string {

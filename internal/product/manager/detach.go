@@ -104,7 +104,7 @@ func (m *Manager) detach(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs, dryRun bo
 }
 
 func removeTCX(link tcctl.Link) error {
-	return errors.Join(loader.Unhoist(link.Index), redirect.RemoveTCXGuard(link.Index))
+	return errors.Join(loader.DetachTCX(link.Index), redirect.RemoveTCXGuard(link.Index))
 }
 
 func (m *Manager) planRemoveRedirect(p *plan, a *attachment.Attachment) {
@@ -133,7 +133,7 @@ func (m *Manager) planRemoveDatapath(p *plan, d *attachment.Direction) {
 }
 
 func (m *Manager) removeDatapath(device tcctl.Link) error {
-	if err := loader.Unhoist(device.Index); err != nil {
+	if err := loader.DetachTCX(device.Index); err != nil {
 		return err
 	}
 	return m.conn.DeleteFilter(device.Index, tcctl.Egress)

@@ -31,7 +31,7 @@ func (m *Manager) planPricer(p *plan, a *attachment.Attachment, pricer *pricerd.
 		for _, d := range a.Directions() {
 			if d.Datapath != nil && d.Datapath.Token() != owner.Token {
 				d.Datapath.SetOwner(owner)
-				d.Datapath.Publish(loader.Quote{Expiry: proc.Monotonic() + handoverGrace}, proc.Monotonic())
+				d.Datapath.Publish(loader.PriceUpdate{Expiry: proc.Monotonic() + handoverGrace}, proc.Monotonic())
 			}
 		}
 	}

@@ -70,9 +70,9 @@ func (m repairer) Repair(link tcctl.Link, resized bool) error {
 	}
 	switch {
 	case a.Egress.Datapath == nil:
-		err = errors.Join(err, loader.Unhoist(a.Link.Index))
+		err = errors.Join(err, loader.DetachTCX(a.Link.Index))
 	case attachment.IsHidden(a.Egress.Datapath, a.Link, a.Egress.Filters):
-		err = errors.Join(err, a.Egress.Datapath.Hoist(a.Link.Index))
+		err = errors.Join(err, a.Egress.Datapath.AttachTCX(a.Link.Index))
 	}
 	if resized {
 		err = errors.Join(err, m.resize(a))
@@ -89,7 +89,7 @@ func (m *Manager) resize(a *attachment.Attachment) error {
 		}
 		var s *settings.Settings
 		if s, err = m.resolve(a, d, values); err == nil {
-			d.Datapath.Configure(datapathConfig(s, a.Link))
+			d.Datapath.Configure(datapathConfig(s, a.Link, d.Name))
 			err = m.shape(a.Link, d, s)
 		}
 	}

@@ -3,6 +3,7 @@ package manager
 import (
 	"fmt"
 
+	"github.com/remctl/remctl/internal/flows"
 	"github.com/remctl/remctl/internal/product/attachment"
 	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/settings"
@@ -11,10 +12,17 @@ import (
 	"github.com/remctl/remctl/tcctl"
 )
 
-func datapathConfig(s *settings.Settings, link tcctl.Link) loader.Config {
+func datapathConfig(s *settings.Settings, link tcctl.Link, direction settings.Direction) loader.Config {
 	config := loader.Config{
 		Shaper: attachment.LoaderShapers[s.Shaper], Rate: s.Rate, Framing: s.Framing,
 		Limit: s.Rate.Time(s.LimitBytes(link.Frame())), ECN: s.ECN, Fair: s.Fair,
+		L4S: s.L4S, Wash: s.Wash, Ingress: direction == settings.Ingress,
+	}
+	switch s.DiffServ {
+	case settings.DiffServ3:
+		config.Classes = flows.DiffServ3()
+	case settings.DiffServ4:
+		config.Classes = flows.DiffServ4()
 	}
 	if law, _ := pricer.LawNamed(s.Law); s.Marking == settings.MarkingRandom {
 		config.Marking = loader.MarkingRandom
@@ -35,7 +43,7 @@ func (m *Manager) planDatapath(p *plan, a *attachment.Attachment, d *attachment.
 		if d.Datapath.Shaper() != attachment.LoaderShapers[s.Shaper] {
 			d.Datapath.ResetClock()
 		}
-		d.Datapath.Configure(datapathConfig(s, a.Link))
+		d.Datapath.Configure(datapathConfig(s, a.Link, d.Name))
 		return d.Datapath.StoreSettings(values.Encode())
 	}
 	if d.Datapath != nil {
@@ -43,10 +51,10 @@ func (m *Manager) planDatapath(p *plan, a *attachment.Attachment, d *attachment.
 	} else {
 		p.add("add the REM filter to "+ifname.Printable(d.Device.Name), func() (err error) {
 			// A tcx program whose filter was flushed would price every packet a second time.
-			if err := loader.Unhoist(d.Device.Index); err != nil {
+			if err := loader.DetachTCX(d.Device.Index); err != nil {
 				return err
 			}
-			if d.Datapath, err = loader.Load(); err != nil {
+			if d.Datapath, err = loader.LoadFor(s.Rate); err != nil {
 				return err
 			}
 			d.Datapath.SetDropsBase(d.Qdiscs.Root.Stats.Drops)
@@ -62,7 +70,7 @@ func (m *Manager) planDatapath(p *plan, a *attachment.Attachment, d *attachment.
 			if err != nil || !attachment.IsHidden(d.Datapath, d.Device, filters) {
 				return err
 			}
-			return d.Datapath.Hoist(d.Device.Index)
+			return d.Datapath.AttachTCX(d.Device.Index)
 		})
 	}
 }
@@ -86,13 +94,14 @@ func (m *Manager) shape(link tcctl.Link, d *attachment.Direction, s *settings.Se
 	if s.Limit.Packets > 0 {
 		shape.LimitPackets = uint32(shape.Limit / shape.Frame) // within the bounds of LimitBytes
 	}
-	if s.Shaper == settings.ShaperEDT {
-		return m.conn.ShapeEDT(d.Device, d.Qdiscs.Root, shape)
-	}
 	classifier, err := loader.LoadClassifier()
 	if err != nil {
 		return err
 	}
 	defer classifier.Close()
+	if s.Shaper == settings.ShaperEDT {
+		shape.LowestRate, shape.Classifier = s.MinRate, classifier.FD()
+		return m.conn.ShapeEDT(d.Device, d.Qdiscs.Root, shape)
+	}
 	return m.conn.ShapeHTB(d.Device, d.Qdiscs.Root, shape, classifier.FD())
 }

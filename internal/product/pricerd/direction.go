@@ -81,9 +81,9 @@ func (l *queue) Sample(round time.Duration) (pricer.Sample, error) {
 	}, err
 }
 
-func (l *queue) Publish(quote pricer.Quote, now time.Duration) {
+func (l *queue) Publish(quote pricer.PriceUpdate, now time.Duration) {
 	if l.isOwned() {
-		l.Datapath.Publish(loader.Quote(quote), now)
+		l.Datapath.Publish(loader.PriceUpdate(quote), now)
 	}
 }
 

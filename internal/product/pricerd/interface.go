@@ -99,8 +99,8 @@ func (p *Pricer) openDirection(link tcctl.Link, d *attachment.Direction, id ebpf
 	if !priced.isOwned() {
 		return nil, p.reader.Cache.Close(id, datapath)
 	}
-	if err := errors.Join(priced.reload(), p.alarm.watch(datapath.Doorbell())); err != nil {
-		p.alarm.unwatch(datapath.Doorbell())
+	if err := errors.Join(priced.reload(), p.alarm.watch(datapath.WakeupFD())); err != nil {
+		p.alarm.unwatch(datapath.WakeupFD())
 		return nil, errors.Join(err, p.reader.Cache.Close(id, datapath))
 	}
 	p.loop.Add(priced)
@@ -117,7 +117,7 @@ func (p *Pricer) keep(s *managedInterface, kept []*queue) {
 			d.Withdraw()
 		}
 		p.loop.Remove(d)
-		p.alarm.unwatch(d.Doorbell())
+		p.alarm.unwatch(d.WakeupFD())
 		_ = p.reader.Cache.Close(d.program, d.Datapath)
 	}
 	s.queues = kept
