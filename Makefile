@@ -25,7 +25,7 @@ UNPRIVILEGED = $(wildcard ./pricer ./internal/units ./internal/product/settings 
 	$(addprefix ./internal/product/,config metrics service importer textfile watch))
 PRIVILEGED   = $(filter-out $(shell go list $(UNPRIVILEGED)),$(shell go list ./...))
 # One package at a time, because traffic tests disturb each other.
-GO_TEST      = REMCTL_BINARY='$(CURDIR)/bin/remctl' go test -p 1 -count 1 -timeout 20m -run "$$RUN" $(TESTFLAGS)
+GO_TEST      = REMCTL_BINARY='$(CURDIR)/bin/remctl' go test -p 1 -parallel 8 -count 1 -timeout 20m -run "$$RUN" $(TESTFLAGS)
 
 .PHONY: build demo test simtest vmtest install uninstall generate check-generated lint clean help
 

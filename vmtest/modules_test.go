@@ -3,12 +3,17 @@
 package vmtest
 
 import (
+	"errors"
 	"os"
 	"os/exec"
+	"strings"
 	"testing"
 
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/testnet/labtest"
+	"github.com/remctl/remctl/internal/units"
 )
 
 // without unloads a module from the guest's kernel, and keeps it from loading until the test ends.
@@ -41,5 +46,26 @@ func TestWithoutFQTheShaperIsHTB(t *testing.T) {
 	without(t, "sch_fq")
 	if checkAutomaticShaper(t) != settings.ShaperHTB {
 		t.Error("the kernel still has fq")
+	}
+}
+
+func TestWithoutHTBAChainCannotBeKept(t *testing.T) {
+	without(t, "sch_htb")
+	node := labtest.Namespace(t, "ip link add top up type veth", addChain(top))
+	bare, values := labtest.Snapshot(t, node), bothWays(units.Mbit)
+	err := node.Manage(func(m *manager.Manager) error {
+		idle, err := manager.NewPricer(proc.Foreground)
+		labtest.Check(t, err)
+		defer idle.Close()
+		_, err = m.Attach(top, values, manager.Options{Pricer: idle})
+		return err
+	})
+	if !errors.Is(err, manager.ErrFirewall) || !strings.Contains(err.Error(), "kmod-sched-core") {
+		t.Errorf("the error is %v", err)
+	}
+	labtest.ExpectSnapshot(t, node, bare, 0)
+	labtest.REM(t, node, top, values.With(settings.Values{"bypass-nftables": "true"}))
+	if s := labtest.Status(t, node, top)[1]; !strings.Contains(s.Nftables, "skip") {
+		t.Errorf("status is %+v", s)
 	}
 }

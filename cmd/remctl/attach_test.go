@@ -14,6 +14,7 @@ import (
 )
 
 func TestExistingQdiscsAreLeftAlone(t *testing.T) {
+	t.Parallel()
 	for kind, script := range map[string]string{
 		"tbf": "ip link add wan up type veth peer name modem; " + wanFIFO,
 		"htb": `ip link add wan up type veth peer name modem
@@ -44,6 +45,7 @@ func TestExistingQdiscsAreLeftAlone(t *testing.T) {
 }
 
 func TestRefusalsExplainAndChangeNothing(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t, wanFIFO, "ip tuntap add idle mode tun")
 	before := labtest.Snapshot(t, namespace)
 	for line, phrase := range map[string]string{
@@ -61,6 +63,7 @@ func TestRefusalsExplainAndChangeNothing(t *testing.T) {
 }
 
 func TestReplaceDiscardsAConfiguredQdisc(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t)
 	bare := labtest.Snapshot(t, namespace)
 	for _, command := range []string{"attach", "set"} {
@@ -77,6 +80,7 @@ func TestReplaceDiscardsAConfiguredQdisc(t *testing.T) {
 }
 
 func TestDryRunPrintsStepsAndMakesNone(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t)
 	mustRemctl(t, namespace, "attach", "modem", "--rate", "10mbit")
 	before := labtest.Listing(t, namespace)
@@ -139,6 +143,7 @@ func TestSetAddsAndRemovesRates(t *testing.T) {
 }
 
 func TestDeviceThatIsDownCanBeShaped(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, "ip link add wan type veth peer name modem")
 	mustRemctl(t, namespace, "attach", "wan", "--rate", "1mbit", "--ingress-rate", "2mbit")
 	labtest.Shell(t, namespace, "ip link set wan up")
@@ -148,6 +153,7 @@ func TestDeviceThatIsDownCanBeShaped(t *testing.T) {
 }
 
 func TestManyInterfaces(t *testing.T) {
+	t.Parallel()
 	const count = 12
 	namespace := labtest.Namespace(t, fmt.Sprintf("for i in $(seq %d); do ip link add fifteen-chars$i up type veth peer name far$i; done", count))
 	bare := labtest.Snapshot(t, namespace)
@@ -166,6 +172,7 @@ func TestManyInterfaces(t *testing.T) {
 }
 
 func TestDetachSucceedsWithNothingToRemove(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t)
 	for _, argument := range []string{"wan", "nosuch", "--all"} {
 		if got := mustRemctl(t, namespace, "detach", argument); !strings.HasSuffix(got, ": nothing to detach\n") {
@@ -175,6 +182,7 @@ func TestDetachSucceedsWithNothingToRemove(t *testing.T) {
 }
 
 func TestRacingAttachesGiveOneAttachment(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t)
 	arguments := []string{"attach", "wan", "--rate", "1mbit", "--ingress-rate", "2mbit"}
 	mustRemctl(t, namespace, arguments...)
@@ -194,6 +202,7 @@ func TestRacingAttachesGiveOneAttachment(t *testing.T) {
 }
 
 func TestPricerKeepsNothingOfItsCaller(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t, wanFIFO)
 	reader, writer, err := os.Pipe()
 	labtest.Check(t, err)

@@ -16,6 +16,7 @@ import (
 var fileReaders = []string{"stability --network", "run --check --config", "import sqm"}
 
 func TestLargeBadFilesGetAShortRefusal(t *testing.T) {
+	t.Parallel()
 	var distinctKeys strings.Builder
 	for key := range 80_000 {
 		fmt.Fprintf(&distinctKeys, "k%d=1\n", key)
@@ -41,6 +42,7 @@ func TestLargeBadFilesGetAShortRefusal(t *testing.T) {
 }
 
 func TestLongArgumentsAreNotEchoedWhole(t *testing.T) {
+	t.Parallel()
 	long := strings.Repeat("x", 100_000)
 	for _, line := range []string{
 		"X", "status X", "status --X", "status wan X", "attach wan --law X", "watch wan --interval X", "probe --count X",

@@ -10,6 +10,7 @@ import (
 )
 
 func TestCompletion(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addVeth("wan"), "ip link add 'w\x1b[2J' type veth peer name 'w$(x)'", "ip link add remctl2 type ifb")
 	for typed, want := range map[string][]string{
 		"wat": {"watch"}, "import ": {"networkd", "sqm", "tc"}, "run --c": {"--check", "--config"}, "set wan --ingress-r": {"--ingress-rate"},
@@ -23,6 +24,7 @@ func TestCompletion(t *testing.T) {
 }
 
 func TestManualPageCoversTheHelp(t *testing.T) {
+	t.Parallel()
 	page := mustRemctl(t, nil, "manual-page")
 	wanted := []string{".SS remctl import sqm FILE...\n"}
 	for _, command := range commands() {

@@ -31,6 +31,7 @@ func remctlUnder(t *testing.T, namespace *lab.Namespace) func(wrapper, line stri
 }
 
 func TestDocumentedCapabilitiesSuffice(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t)
 	bare, under := labtest.Snapshot(t, namespace), remctlUnder(t, namespace)
 	const only = "setpriv --inh-caps -all --bounding-set -all,"
@@ -45,6 +46,7 @@ func TestDocumentedCapabilitiesSuffice(t *testing.T) {
 }
 
 func TestUnprivilegedUserCanNeitherChangeNorBlock(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t)
 	mustRemctl(t, namespace, "attach", "wan", "--rate", "1mbit")
 	before, under := labtest.Listing(t, namespace), remctlUnder(t, namespace)
@@ -64,6 +66,7 @@ func TestUnprivilegedUserCanNeitherChangeNorBlock(t *testing.T) {
 }
 
 func TestShiftedClockIsRefused(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t)
 	bare := labtest.Snapshot(t, namespace)
 	remctlUnder(t, namespace)("unshare --time --monotonic 1000 --fork", "attach wan --rate 1mbit").expect(t, exitFailure, "time namespace")

@@ -17,6 +17,7 @@ func startReflector(t *testing.T, namespace *lab.Namespace, address string) *pro
 }
 
 func TestProbeReachesEveryAddressOfAReflector(t *testing.T) {
+	t.Parallel()
 	for listen, hosts := range map[string][]string{
 		"0.0.0.0:9757": {"127.0.0.1", "127.0.0.9"}, // a reply from 127.0.0.1 would not reach the second
 		":9757":        {"127.0.0.9", "::1", "[::1]"},
@@ -36,6 +37,7 @@ func TestProbeReachesEveryAddressOfAReflector(t *testing.T) {
 }
 
 func TestReflectorServesIPv6WithoutALoopbackAddress(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, "ip address del ::1/128 dev lo", "ip address add fd00::1/128 dev lo nodad")
 	startReflector(t, namespace, "[::]:9757")
 	mustRemctl(t, namespace, "probe", "fd00::1", "--count", "3")
@@ -48,6 +50,7 @@ func rewriteECN(t *testing.T, namespace *lab.Namespace, port, bits string) {
 }
 
 func TestProbeKeepsTheDirectionsApart(t *testing.T) {
+	t.Parallel()
 	for _, host := range []string{"127.0.0.1", "::1"} {
 		namespace, arguments := labtest.Namespace(t), []string{"probe", host, "--count", "20", "--interval", "1ms", "--json"}
 		startReflector(t, namespace, "[::]:9757")
@@ -68,6 +71,7 @@ func TestProbeKeepsTheDirectionsApart(t *testing.T) {
 }
 
 func TestProbeSummarisesOnInterrupt(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t)
 	startReflector(t, namespace, "localhost:7000")
 	prober := startRemctl(t, namespace, "probe", "127.0.0.1", "--port", "7000", "--count", "0")
@@ -80,6 +84,7 @@ func TestProbeSummarisesOnInterrupt(t *testing.T) {
 }
 
 func TestProbeAndReflectExplainFailures(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t)
 	remctl(t, namespace, "probe", "127.0.0.1", "--count", "3").expect(t, exitFailure, "nothing answers, as the port is closed")
 	remctl(t, namespace, "probe", "127.0.0.1", "--ipv6").expect(t, exitFailure, "no suitable address")

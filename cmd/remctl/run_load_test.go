@@ -33,6 +33,7 @@ func (d *daemon) awaitControl(after string, rate units.Rate) status.Status {
 }
 
 func TestServiceKeepsControlUnderLoad(t *testing.T) {
+	t.Parallel()
 	network := labtest.Network(t, lab.Config{RTTs: []time.Duration{10 * time.Millisecond}})
 	d := startDaemon(t, network.Router(), tableOf(lab.Out, upLine))
 	labtest.Flows(t, network, lab.TCP{ECN: true}, 4)
@@ -72,6 +73,7 @@ func prometheusTool(t *testing.T, name string) string {
 }
 
 func TestPrometheusSeesAPrice(t *testing.T) {
+	t.Parallel()
 	network := labtest.Network(t, lab.Config{})
 	prometheus, promtool := prometheusTool(t, "prometheus"), prometheusTool(t, "promtool")
 	d := startDaemon(t, network.Router(), "metrics = '"+metricsAddress+"'\n"+tableOf(lab.Out, upLine))

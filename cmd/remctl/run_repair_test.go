@@ -9,6 +9,7 @@ import (
 )
 
 func TestServiceRepairs(t *testing.T) {
+	t.Parallel()
 	const ifb = `$(ip -o link | grep -o 'remctl[0-9a-f]*')`
 	for name, damage := range map[string]string{
 		"root replaced":  "tc qdisc replace dev wan root handle 1: pfifo",
@@ -30,6 +31,7 @@ func TestServiceRepairs(t *testing.T) {
 }
 
 func TestServiceDoesNotFight(t *testing.T) {
+	t.Parallel()
 	d := startDaemon(t, labtest.Namespace(t, addVeth("wan")), tableOf("wan", upLine))
 	// A network manager that insists on its qdisc.
 	start := time.Now()
@@ -45,6 +47,7 @@ func TestServiceDoesNotFight(t *testing.T) {
 }
 
 func TestOddNamesStayTextInTheService(t *testing.T) {
+	t.Parallel()
 	d := startDaemon(t, labtest.Namespace(t), "metrics = '"+metricsAddress+"'\n"+tableOf("x*", upLine))
 	for index, name := range []string{"x\"\\{", "x\x1b[2J", "x\xff", "x\xfe", "xé"} {
 		d.shell("ip link add '" + name + "' up type veth peer name peer" + string(rune('a'+index)))

@@ -16,6 +16,7 @@ import (
 const everything = "ip -o link | cut -d: -f2; tc qdisc show"
 
 func TestServiceFollowsDevices(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t)
 	d := startDaemon(t, namespace, tableOf("wan", upLine, downLine)+tableOf("ppp*", `rate = "5mbit"`))
 	d.awaitLog(`msg="waiting for it to appear" interface=wan`)
@@ -41,6 +42,7 @@ func TestServiceFollowsDevices(t *testing.T) {
 }
 
 func TestServiceWaitsForAQueue(t *testing.T) {
+	t.Parallel()
 	d := startDaemon(t, labtest.Namespace(t, "ip tuntap add wan mode tun"), tableOf("wan"))
 	d.shell("ip link set wan up")
 	d.awaitServed("wan egress 0 bit/s")
@@ -50,6 +52,7 @@ func TestServiceWaitsForAQueue(t *testing.T) {
 }
 
 func TestServiceLeavesTheHostAsFound(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addVeth("wan"), addVeth("lan"))
 	mustRemctl(t, namespace, "attach", "lan", "--rate", "1mbit")
 	before := labtest.Shell(t, namespace, everything)
@@ -65,6 +68,7 @@ func TestServiceLeavesTheHostAsFound(t *testing.T) {
 }
 
 func TestServiceOutlivesAFailingInterface(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addVeth("lan"), addVeth("wan"), "tc qdisc add dev lan root handle 1: pfifo")
 	metrics := "metrics = '" + metricsAddress + "'\n"
 	d := startDaemon(t, namespace, metrics+tableOf("?an", upLine))
@@ -81,6 +85,7 @@ func TestServiceOutlivesAFailingInterface(t *testing.T) {
 }
 
 func TestServiceUnshapesAnInterfaceThatIsLeftWithoutAQueue(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addVeth("wan"), addVeth("byhand"))
 	before := labtest.Shell(t, namespace, everything)
 	mustRemctl(t, namespace, "attach", "byhand", "--rate", "1mbit")
@@ -97,6 +102,7 @@ func TestServiceUnshapesAnInterfaceThatIsLeftWithoutAQueue(t *testing.T) {
 }
 
 func TestReloadTouchesOnlyWhatChanged(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addVeth("wan"), addVeth("faster"), addVeth("old"), addVeth("new"))
 	d := startDaemon(t, namespace, tableOf("wan", upLine)+tableOf("faster", upLine)+tableOf("old", upLine))
 	// Any attach loads the HTB classifier anew, and so changes its id.
@@ -123,6 +129,7 @@ func TestReloadTouchesOnlyWhatChanged(t *testing.T) {
 }
 
 func TestServiceAdoptsAfterACrash(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addVeth("wan"), addVeth("old"), addVeth("gone"))
 	d := startDaemon(t, namespace, tableOf("[!_]*", upLine, downLine))
 	const program = "tc filter show dev wan egress"
@@ -144,6 +151,7 @@ func TestServiceAdoptsAfterACrash(t *testing.T) {
 }
 
 func TestServiceLetsGoOfDeletedInterfaces(t *testing.T) {
+	t.Parallel()
 	d := startDaemon(t, labtest.Namespace(t), "metrics = '"+metricsAddress+"'\n"+tableOf("wan", upLine, downLine))
 	heldByBPF := func() int {
 		return strings.Count(d.shell(fmt.Sprintf("ls -l /proc/%d/fd 2>&1 || true", d.Process.Pid)), "bpf-")
@@ -159,6 +167,7 @@ func TestServiceLetsGoOfDeletedInterfaces(t *testing.T) {
 }
 
 func TestCommandsKeepOffTheService(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addVeth("wan"))
 	before := labtest.Shell(t, namespace, everything)
 	mustRemctl(t, namespace, "attach", "wan", "--rate", "1mbit")
@@ -181,6 +190,7 @@ func TestCommandsKeepOffTheService(t *testing.T) {
 }
 
 func TestCheckNeedsNoRoot(t *testing.T) {
+	t.Parallel()
 	labtest.NeedRoot(t)
 	path := filepath.Join(t.TempDir(), "config.toml")
 	check := func(config string) outcome {
@@ -195,6 +205,7 @@ func TestCheckNeedsNoRoot(t *testing.T) {
 }
 
 func TestServiceCatchesUpAfterLostEvents(t *testing.T) {
+	t.Parallel()
 	d := startDaemon(t, labtest.Namespace(t, addVeth("lan")), tableOf("wan", upLine))
 	d.signal(syscall.SIGSTOP)
 	d.shell("seq 1000 9000 | sed 's/^/link set lan mtu /' | ip -batch -", addVeth("wan"))

@@ -23,6 +23,7 @@ func startForeground(t *testing.T, namespace *lab.Namespace) *process {
 }
 
 func TestForegroundDetachesOnASignal(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t)
 	bare := labtest.Snapshot(t, namespace)
 	for _, ending := range append(hangUp(), os.Interrupt) {
@@ -65,6 +66,7 @@ func TestForegroundEndsWithItsAttachment(t *testing.T) {
 
 // The signals land inside the steps, which the manager's own tests interrupt only between.
 func TestSignalsAtAnyMoment(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t)
 	arguments := []string{"attach", "wan", "--rate", "1mbit", "--ingress-rate", "2mbit"}
 	bare, start := labtest.Snapshot(t, namespace), time.Now()

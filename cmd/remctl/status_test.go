@@ -19,6 +19,7 @@ import (
 )
 
 func TestStatusWithNothingAttached(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t, "tc qdisc add dev wan clsact")
 	if text, list := mustRemctl(t, namespace, "status"), mustRemctl(t, namespace, "status", "--json"); !strings.HasPrefix(text, "No interface") || list != "[]\n" {
 		t.Errorf("it prints %q and %q", text, list)
@@ -31,6 +32,7 @@ func TestStatusWithNothingAttached(t *testing.T) {
 }
 
 func TestStatusKeepsItsPromisesToScripts(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, "ip link add wan type veth peer name modem") // down, so that nothing is counted
 	mustRemctl(t, namespace, "attach", "wan", "--rate", "20mbit", "--shaper", "htb", "--period", "8ms")
 	objects := fromJSON[[]map[string]json.RawMessage](t, mustRemctl(t, namespace, "status", "wan", "--json"))
@@ -69,6 +71,7 @@ func followRemedy(t *testing.T, namespace *lab.Namespace, stale outcome) {
 }
 
 func TestStatusNamesDamageAndARemedyThatWorks(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t)
 	arguments := []string{"attach", "wan", "--rate", "1 Mbit", "--ingress-rate", "2mbit"}
 	mustRemctl(t, namespace, arguments...)
@@ -93,6 +96,7 @@ func TestStatusNamesDamageAndARemedyThatWorks(t *testing.T) {
 }
 
 func TestRemedyCleansUpWhatCannotBeMended(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t)
 	bare := labtest.Snapshot(t, namespace)
 	for _, damage := range []struct{ flags, script string }{
@@ -108,6 +112,7 @@ func TestRemedyCleansUpWhatCannotBeMended(t *testing.T) {
 }
 
 func TestOddNamesStayText(t *testing.T) {
+	t.Parallel()
 	for _, name := range []string{"-x", "--all", "help", `a'"\$(b);*`, "\x1b[31mred", "größe\u202e", "\xff\xfe"} {
 		namespace := labtest.Namespace(t)
 		labtest.Check(t, namespace.Netlink.LinkAdd(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: name}, PeerName: "far"}))
@@ -131,6 +136,7 @@ func TestOddNamesStayText(t *testing.T) {
 }
 
 func TestIFBIsNotToBeNamed(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t)
 	mustRemctl(t, namespace, "attach", "wan", "--ingress-rate", "1mbit")
 	wan, err := namespace.Netlink.LinkByName("wan")

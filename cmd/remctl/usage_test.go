@@ -20,6 +20,7 @@ func wanNamespace(t *testing.T, commands ...string) *lab.Namespace {
 const wanFIFO = "tc qdisc add dev wan root handle 1: tbf rate 10mbit burst 5k limit 250k"
 
 func TestEveryCommandHasHelpWithExamples(t *testing.T) {
+	t.Parallel()
 	var check func(path string, subcommands []*cli.Command)
 	check = func(path string, subcommands []*cli.Command) {
 		help := mustRemctl(t, nil, strings.Fields(path+" --help")...)
@@ -38,6 +39,7 @@ func TestEveryCommandHasHelpWithExamples(t *testing.T) {
 }
 
 func TestHelpAfterTheInterfaceRunsNothing(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t)
 	before := labtest.Snapshot(t, namespace)
 	help := mustRemctl(t, namespace, "attach", "wan", "--rate", "1mbit", "-h")
@@ -53,6 +55,7 @@ func TestHelpAfterTheInterfaceRunsNothing(t *testing.T) {
 }
 
 func TestExamplesWork(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t, "ip tuntap add eth0 mode tap", "tc qdisc add dev eth0 root pfifo")
 	for _, command := range []*cli.Command{attachCommand(), setCommand(), statusCommand(), detachCommand()} {
 		_, examples, _ := strings.Cut(command.Description, "Examples:")
@@ -64,6 +67,7 @@ func TestExamplesWork(t *testing.T) {
 }
 
 func TestVersion(t *testing.T) {
+	t.Parallel()
 	if got := mustRemctl(t, nil, "--version"); len(strings.Fields(got)) != 3 || !strings.HasPrefix(got, "remctl version ") {
 		t.Errorf("it prints %q", got)
 	}
@@ -72,6 +76,7 @@ func TestVersion(t *testing.T) {
 func TestNoCommandShowsHelp(t *testing.T) { remctl(t, nil).expect(t, exitUsage, "COMMANDS:") }
 
 func TestMistakesExitTwoAndChangeNothing(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t, wanFIFO)
 	mustRemctl(t, namespace, "attach", "modem", "--rate", "10mbit")
 	before := labtest.Snapshot(t, namespace)
@@ -128,6 +133,7 @@ func TestMistakesExitTwoAndChangeNothing(t *testing.T) {
 }
 
 func TestFlagsGoBeforeOrAfterTheInterface(t *testing.T) {
+	t.Parallel()
 	namespace := wanNamespace(t)
 	for _, line := range []string{
 		"--rate 5mbit --ecn=false --fair wan", "wan --rate 5mbit --ecn=false", "--fair wan --rate=5MBIT -ecn=off", "--ecn=no --rate 5Mbit/s -- wan",

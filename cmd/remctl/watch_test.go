@@ -11,6 +11,7 @@ import (
 )
 
 func TestWatchPrintsLinesAcrossARedial(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addVeth("wan"))
 	remctl(t, namespace, "watch", "wan").expect(t, exitFailure, "wan: not attached")
 	remctl(t, namespace, "watch", "wan", "--interval", "0").expect(t, exitUsage, "interval")

@@ -14,6 +14,7 @@ import (
 
 // A dump that takes several reads resumes by position, and skips qdiscs without a word if an earlier device goes meanwhile.
 func TestDevicesThatGoDuringADumpHideNothing(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t,
 		"seq 40 | sed 's/.*/link add early& type ifb/' | ip -batch -",
 		"ip link add crowd type ifb",

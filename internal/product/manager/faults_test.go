@@ -126,6 +126,7 @@ func forEachChange(t *testing.T, test func(*testing.T, *trial)) {
 var errInjected = errors.New("injected fault")
 
 func TestEachStepFails(t *testing.T) {
+	t.Parallel()
 	forEachChange(t, func(t *testing.T, r *trial) {
 		r.converge(t, r.from)
 		for step, description := range r.steps {
@@ -174,6 +175,7 @@ func (r *trial) killAt(t *testing.T, step int) {
 }
 
 func TestKilledAtEachStep(t *testing.T) {
+	t.Parallel()
 	forEachChange(t, func(t *testing.T, r *trial) {
 		values, snapshot := r.to, r.after
 		if values == nil {

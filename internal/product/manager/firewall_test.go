@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/testnet/lab"
@@ -32,7 +34,7 @@ func ingressChain(family, device string) string {
 }
 
 // listen returns a UDP socket in a namespace.
-func listen(t *testing.T, namespace *lab.Namespace, port int) (socket *net.UDPConn) {
+func listen(t testing.TB, namespace *lab.Namespace, port int) (socket *net.UDPConn) {
 	t.Helper()
 	labtest.Check(t, namespace.Do(func() (err error) {
 		socket, err = net.ListenUDP("udp4", &net.UDPAddr{Port: port})
@@ -70,6 +72,7 @@ func usesReturnPath(t *testing.T, namespace *lab.Namespace) bool {
 }
 
 func TestChainsRunOnceBehindTheShaper(t *testing.T) {
+	t.Parallel()
 	for name, ruleset := range map[string]string{
 		"netdev ingress": ingressChain("netdev", device), "inet ingress": ingressChain("inet", device), "egress": lanEgress,
 	} {
@@ -116,6 +119,7 @@ func TestOrdinaryChainsNeedNoReturnPath(t *testing.T) {
 }
 
 func TestNeighboursRunOnceOnTheReturnPath(t *testing.T) {
+	t.Parallel()
 	for _, n := range []neighbour{{priority: 2, ingress: true, verdict: passOn}, {ingress: true, verdict: passOn}} {
 		t.Run(fmt.Sprintf("%+v", n), func(t *testing.T) {
 			t.Parallel()
@@ -132,6 +136,7 @@ func TestNeighboursRunOnceOnTheReturnPath(t *testing.T) {
 }
 
 func TestDamagedReturnPathNeitherCutsNorLeaks(t *testing.T) {
+	t.Parallel()
 	for command, needsPricer := range map[string]bool{
 		"ip link del %sr": false, "ip link del %s": false, "tc qdisc del dev %sr clsact": false,
 		"ip link set %sr down": true, "tc qdisc del dev %sr root": true,
@@ -230,4 +235,28 @@ func TestAttachWarnsOfTrafficThatGoesRound(t *testing.T) {
 		return netlink.LinkSetXdpFd(lan, program.FD())
 	}))
 	expectWarning(device, "the XDP program on lan")
+}
+
+// BenchmarkIncomingPacket sends datagrams through the router. The sender's thread does the kernel's work for each.
+func BenchmarkIncomingPacket(b *testing.B) {
+	for _, path := range []string{"unshaped", "direct", "return"} {
+		b.Run(path, func(b *testing.B) {
+			network := labtest.Network(b, lab.Config{})
+			if path == "return" {
+				labtest.Shell(b, network.Router(), "nft 'table netdev wall { chain enter { type filter hook ingress device out priority 0; }; }'")
+			}
+			if path != "unshaped" {
+				attach(b, network.Router(), device, settings.Values{"ingress-rate": "100gbit"})
+			}
+			listen(b, network.Sender(), 10)
+			outside, to := listen(b, network.Receiver(), 0), netip.AddrPortFrom(lab.Source(0, false), 10)
+			runtime.LockOSThread()
+			defer runtime.UnlockOSThread()
+			payload, start := make([]byte, 1000), proc.ReadClock(unix.CLOCK_THREAD_CPUTIME_ID)
+			for b.Loop() {
+				_, _ = outside.WriteToUDPAddrPort(payload, to)
+			}
+			b.ReportMetric(float64(proc.ReadClock(unix.CLOCK_THREAD_CPUTIME_ID)-start)/float64(b.N), "cpu-ns/packet")
+		})
+	}
 }

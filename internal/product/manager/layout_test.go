@@ -34,6 +34,7 @@ func linkRecord(t *testing.T, id ebpf.ProgramID) (*ebpf.Map, []byte) {
 }
 
 func TestUnknownLayoutIsReportedAndCanBeDetached(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addDevice)
 	bare := labtest.Snapshot(t, namespace)
 	attach(t, namespace, device, bothWays)

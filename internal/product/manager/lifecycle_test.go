@@ -48,6 +48,7 @@ func TestDeletedDeviceLeavesNothing(t *testing.T) {
 }
 
 func TestOrphanOfADeadPricerGoes(t *testing.T) {
+	t.Parallel()
 	for name, command := range map[string]func(testing.TB, *lab.Namespace){
 		"detach": func(t testing.TB, namespace *lab.Namespace) { detach(t, namespace, device) },
 		"detach after a redial": func(t testing.TB, namespace *lab.Namespace) {
@@ -76,6 +77,7 @@ func TestOrphanOfADeadPricerGoes(t *testing.T) {
 }
 
 func TestLostIFBDoesNotCutTheNetwork(t *testing.T) {
+	t.Parallel()
 	for _, command := range []string{"ip link del %s", "ip link set %s down"} {
 		t.Run(command, func(t *testing.T) {
 			t.Parallel()
@@ -96,6 +98,7 @@ func TestLostIFBDoesNotCutTheNetwork(t *testing.T) {
 }
 
 func TestDeletedIFBDoesNotCutTheNetworkWithoutAPricer(t *testing.T) {
+	t.Parallel()
 	network := labtest.Network(t, lab.Config{})
 	router := network.Router()
 	attach(t, router, device, bothWays)
@@ -112,6 +115,7 @@ func TestDeletedIFBDoesNotCutTheNetworkWithoutAPricer(t *testing.T) {
 }
 
 func TestLockNamesItsHolderAndCanBeGivenUp(t *testing.T) {
+	t.Parallel()
 	namespace, elsewhere := labtest.Namespace(t, addDevice), labtest.Namespace(t, addDevice)
 	bare := labtest.Snapshot(t, namespace)
 	labtest.Check(t, namespace.Manage(func(m *manager.Manager) error {
@@ -135,6 +139,7 @@ func TestLockNamesItsHolderAndCanBeGivenUp(t *testing.T) {
 }
 
 func TestStatusDuringChanges(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addDevice)
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
@@ -156,6 +161,7 @@ func TestStatusDuringChanges(t *testing.T) {
 }
 
 func TestLimitInPacketsIsCutToTenSeconds(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addDevice)
 	for limit, want := range map[string]string{"120p": "limit 120p", "1000000p": "limit 825p"} {
 		attach(t, namespace, device, settings.Values{"rate": "1mbit", "shaper": "htb", "limit": limit})

@@ -85,6 +85,7 @@ func countWhileSending(t *testing.T, network *lab.Network, counters ...func() ui
 func isOnceEach(rise uint64) bool { return rise >= 20 && rise < 40 }
 
 func TestNeighboursAllRun(t *testing.T) {
+	t.Parallel()
 	for _, n := range []neighbour{
 		{priority: 1, verdict: accept}, {priority: 100, verdict: accept}, {verdict: accept},
 		{priority: 1, ingress: true, verdict: passOn}, {ingress: true, verdict: passOn},
@@ -131,6 +132,7 @@ func TestNeighboursAllRun(t *testing.T) {
 }
 
 func TestDetachKeepsAnEmptyClsactThatWasThere(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addDevice, "tc qdisc add dev out clsact")
 	before := labtest.Snapshot(t, namespace)
 	attach(t, namespace, device, bothWays)
@@ -139,6 +141,7 @@ func TestDetachKeepsAnEmptyClsactThatWasThere(t *testing.T) {
 }
 
 func TestDetachAllFindsALoneTCXProgram(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addDevice, addFIFO)
 	neighbour{verdict: accept}.add(t, namespace)
 	before := labtest.Snapshot(t, namespace)
@@ -153,6 +156,7 @@ func TestDetachAllFindsALoneTCXProgram(t *testing.T) {
 }
 
 func TestPricerWaitsForTheLockToRemoveItsTCXProgram(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addDevice, addFIFO)
 	neighbour{verdict: accept}.add(t, namespace)
 	before := labtest.Snapshot(t, namespace)
@@ -170,6 +174,7 @@ func TestPricerWaitsForTheLockToRemoveItsTCXProgram(t *testing.T) {
 }
 
 func TestObstaclesChangeNothing(t *testing.T) {
+	t.Parallel()
 	for name, obstacle := range map[string]struct{ script, phrase string }{
 		"legacy ingress qdisc": {"tc qdisc add dev out ingress", "legacy ingress qdisc"},
 		"shared filter block":  {"tc qdisc add dev out egress_block 7 clsact", "shared"},

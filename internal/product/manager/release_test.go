@@ -59,6 +59,7 @@ func describeMaps(t *testing.T, object string) string {
 }
 
 func TestLayoutNumberChangesWithTheMaps(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addDevice)
 	attach(t, namespace, device, frozenValues)
 	signalPricer(t, namespace, syscall.SIGKILL)
@@ -136,6 +137,7 @@ func addFilter(t *testing.T, namespace *lab.Namespace, name string, parent, prio
 }
 
 func TestTakesOverFromEveryRelease(t *testing.T) {
+	t.Parallel()
 	folders, _ := filepath.Glob("testdata/layout-*")
 	if len(folders) == 0 {
 		t.Fatal("no layout is frozen")

@@ -44,6 +44,7 @@ func flooded(t *testing.T) (*lab.Namespace, *lab.Stream) {
 func signals(s status.Status) uint64 { return s.Marked + s.Dropped }
 
 func TestLostPricerFailsOpenUntilAttach(t *testing.T) {
+	t.Parallel()
 	for _, signal := range []unix.Signal{unix.SIGKILL, unix.SIGSTOP} {
 		t.Run(signal.String(), func(t *testing.T) {
 			t.Parallel()
@@ -103,6 +104,7 @@ func TestResetCountersCauseNoSpike(t *testing.T) {
 }
 
 func TestDetachEndsAStoppedPricer(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addDevice)
 	attach(t, namespace, device, bothWays)
 	pid := signalPricer(t, namespace, unix.SIGSTOP)
@@ -112,6 +114,7 @@ func TestDetachEndsAStoppedPricer(t *testing.T) {
 }
 
 func TestReusedPIDIsNotSignalled(t *testing.T) {
+	t.Parallel()
 	bystander := exec.Command("sleep", "60")
 	labtest.Check(t, bystander.Start())
 	defer func() {

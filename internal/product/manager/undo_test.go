@@ -23,6 +23,7 @@ func onceBefore(m *manager.Manager, phrase string, action func() error) {
 }
 
 func TestFailedForegroundLeavesABackgroundPricer(t *testing.T) {
+	t.Parallel()
 	for _, step := range []string{"price in this process", "root qdisc of out"} {
 		namespace := labtest.Namespace(t, addDevice)
 		attach(t, namespace, device, outgoing)
@@ -39,6 +40,7 @@ func TestFailedForegroundLeavesABackgroundPricer(t *testing.T) {
 }
 
 func TestClaimKnowsWhatAFailedTakeoverLeftToIt(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addDevice)
 	attach(t, namespace, device, outgoing)
 	link := tcctl.Link{Index: indexOf(t, namespace, device), Name: device}
@@ -60,6 +62,7 @@ func TestClaimKnowsWhatAFailedTakeoverLeftToIt(t *testing.T) {
 }
 
 func TestFailureKeepsTheQdiscThatWasToBeReplaced(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addDevice, addFIFO)
 	before := labtest.Snapshot(t, namespace)
 	expectError(t, namespace.Manage(func(m *manager.Manager) error {
@@ -73,6 +76,7 @@ func TestFailureKeepsTheQdiscThatWasToBeReplaced(t *testing.T) {
 }
 
 func TestFailureSaysWhenAQdiscIsLost(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t, addDevice, addFIFO)
 	expectError(t, namespace.Manage(func(m *manager.Manager) error {
 		onceBefore(m, "root qdisc of out", func() error {
@@ -85,6 +89,7 @@ func TestFailureSaysWhenAQdiscIsLost(t *testing.T) {
 }
 
 func TestDeviceVanishesDuringAttach(t *testing.T) {
+	t.Parallel()
 	namespace := labtest.Namespace(t)
 	bare := labtest.Snapshot(t, namespace)
 	for _, step := range []string{"clsact qdisc to out", "REM filter to out", "create the device", "redirect", "start a pricer", "root qdisc of out"} {
