@@ -18,4 +18,9 @@ func TestDemoShowsAShortQueueOnAFullLink(t *testing.T) {
 	within(t, "REM's goodput in %", got.REM["goodput_pct"], 97, 100.5)
 	within(t, "REM's delay in ms", got.REM["delay_mean_ms"], 3, 7)
 	within(t, "its 99th percentile", got.REM["delay_p99_ms"], 5, 20)
+	within(t, "the call's delay in the FIFO", got.FIFO["call_delay_ms"], 150, 210)
+	within(t, "and under REM", got.REM["call_delay_ms"], 0, 3)
+	within(t, "its loss in %", got.REM["call_loss_pct"], 0, 0.1)
+	within(t, "the one download's part of the FIFO in %", got.FIFO["download_pct"], 2, 33)
+	within(t, "and of REM", got.REM["download_pct"], 40, 55)
 }

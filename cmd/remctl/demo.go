@@ -20,8 +20,9 @@ func demoCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "demo",
 		Usage: "compare a bloated FIFO with REM on a private test network",
-		Description: `Runs real kernel TCP through a bottleneck in network namespaces of its own, for
-about 30 s. It touches none of this host's interfaces.
+		Description: `Runs a household's traffic through a bottleneck: a video call, a host with one download,
+and a host with all the other TCP flows. That takes about 30 s, in network namespaces
+of its own. It touches none of this host's interfaces.
 
 Examples:
   remctl demo
@@ -65,7 +66,9 @@ func runDemo(c *cli.Context) error {
 	if err := proc.CheckPrivilege(); err != nil {
 		return fmt.Errorf("demo: %w", err)
 	}
-	fmt.Fprintf(c.App.ErrWriter, "A private %s link with a %s round trip and a %s buffer, under %d × CUBIC with ECN\n", link.Rate, link.RTT, demo.Buffer, link.Flows)
+	fmt.Fprintf(c.App.ErrWriter, "A private %s link with a %s round trip and a %s buffer\n",
+		link.Rate, link.RTT, demo.Buffer)
+	fmt.Fprintf(c.App.ErrWriter, "A household on it: a call of %s, and %d × CUBIC with ECN\n", link.CallRate(), link.Flows)
 	defer finishFirst()()
 	progress := startProgress(c.App.ErrWriter, demo.Duration)
 	comparison, err := demo.Run(c.Context, link, func(name string) { progress.stage("Measuring " + name) })

@@ -24,6 +24,13 @@ func (c Comparison) Print(to io.Writer) {
 	row("queueing delay, mean", "%.1f ms", fifo.DelayMeanMS, rem.DelayMeanMS)
 	row("queueing delay, 99 %", "%.1f ms", fifo.DelayP99MS, rem.DelayP99MS)
 	row("loss", "%.2f %% ", fifo.LossPct, rem.LossPct)
+	fmt.Fprintln(to)
+	row("the call's delay", "%.1f ms", fifo.CallDelayMS, rem.CallDelayMS)
+	row("the call's loss", "%.2f %% ", fifo.CallLossPct, rem.CallLossPct)
+	row("host with one download", "%.1f %% ", fifo.DownloadPct, rem.DownloadPct)
+	if others := c.Link.Flows - 1; others > 0 {
+		row(fmt.Sprintf("host with %d", others), "%.1f %% ", fifo.BusyHostPct, rem.BusyHostPct)
+	}
 
 	top := math.Ceil(max(fifo.Delays.Quantile(1), rem.Delays.Quantile(1))/10-0.1) * 10
 	left, right := chart.Columns(fifo.Delays, chartWidth, chartHeight, top), chart.Columns(rem.Delays, chartWidth, chartHeight, top)
