@@ -66,7 +66,8 @@ func TestInstallAndUninstall(t *testing.T) {
 
 func TestExampleConfigurationsAreValid(t *testing.T) {
 	examples := []string{regexp.MustCompile(`(?m)^#(\S)`).ReplaceAllString(read(t, "config.toml"), "$1")}
-	for _, page := range []string{"../docs/guide.md", "../docs/configuration.md", "../docs/monitoring.md"} {
+	for _, page := range []string{"../docs/guide.md", "../docs/configuration.md", "../docs/monitoring.md",
+		"../docs/sharing.md", "../docs/home-router.md", "../docs/provider.md"} {
 		for _, block := range regexp.MustCompile("(?s)```toml\n(.*?)```").FindAllStringSubmatch(read(t, page), -1) {
 			examples = append(examples, block[1])
 		}

@@ -47,6 +47,7 @@ func commands() []*cli.Command {
 		statusCommand(),
 		detachCommand(),
 		watchCommand(),
+		topCommand(),
 		runCommand(),
 		importCommand(),
 		reflectCommand(),

@@ -88,6 +88,7 @@ func TestReferenceHasEveryFlag(t *testing.T) {
 
 func TestReferenceHasEveryJSONKey(t *testing.T) {
 	report, statusErr := json.Marshal(status.Status{Problem: "present", Nftables: "present"})
+	report = append(report, `"host_rules":`...) // its row names the keys of a rule
 	labtest.Check(t, statusErr)
 	comparison, err := json.Marshal(demo.Comparison{})
 	labtest.Check(t, err)

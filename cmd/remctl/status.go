@@ -49,6 +49,9 @@ func showStatus(c *cli.Context) error {
 		}
 		return err
 	})
+	for index := range statuses {
+		err = errors.Join(err, statuses[index].ListHostRules())
+	}
 	notAttached := errors.Is(err, manager.ErrNotAttached)
 	switch {
 	case err != nil && !notAttached && len(statuses) == 0:
@@ -120,7 +123,8 @@ func printStatus(to io.Writer, s status.Status, recent status.Activity) {
 	printLine(row, s.Line)
 	row("law", fmt.Sprintf("%s, target %.4g ms, period %.4g ms, phi %g", s.Law, s.TargetMS, s.PeriodMS, s.Phi))
 	row("marking", fmt.Sprintf("%s, ecn %t, fair %t", s.Marking, s.ECN, s.Fair))
-	if flags := s.Settings.Flags(); flags != "" {
+	printSharing(row, s)
+	if flags := s.Settings.WithoutHostRules().Flags(); flags != "" {
 		row("given", flags[1:])
 	}
 	if s.Nftables != "" {
@@ -131,4 +135,5 @@ func printStatus(to io.Writer, s status.Status, recent status.Activity) {
 	row("traffic", fmt.Sprintf("%d packets (%d light), %s", s.Packets, s.Light, units.Bytes(s.Bytes)))
 	row("signals", fmt.Sprintf("%d marked, %d dropped (%d from unresponsive flows), %d overflowed",
 		s.Marked, s.Dropped, s.Policed, s.Overflowed))
+	printClasses(row, s.Sharing)
 }

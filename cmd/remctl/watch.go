@@ -24,7 +24,7 @@ each direction and interval. If the interface goes, it waits for its return.
 Examples:
   remctl watch wan
   remctl watch wan --json --interval 100ms >wan.jsonl`,
-		Flags:  []cli.Flag{&cli.StringFlag{Name: "interval", Value: "1s", Usage: "time between samples, from 10ms to 3600s"}, jsonFlag()},
+		Flags:  []cli.Flag{intervalFlag(time.Hour), jsonFlag()},
 		Action: runWatch,
 	}
 }
@@ -33,9 +33,9 @@ func runWatch(c *cli.Context) error {
 	if err := wantArguments(c, 1, 1); err != nil {
 		return err
 	}
-	interval, err := units.ParseDuration(c.String("interval"))
-	if err != nil || interval < 10*time.Millisecond || interval > time.Hour {
-		return usage(fmt.Errorf("interval: %q is out of range: it must be a time from 10ms to 3600s", c.String("interval")))
+	interval, err := givenInterval(c, time.Hour)
+	if err != nil {
+		return err
 	}
 	name := c.Args().First()
 	return withManager(func(m *manager.Manager) error {
@@ -43,9 +43,29 @@ func runWatch(c *cli.Context) error {
 		if _, err := source.Read(); err != nil {
 			return err
 		}
-		if screen, isFile := c.App.Writer.(*os.File); isFile && isTerminal(screen) && !c.Bool("json") && os.Getenv("TERM") != "dumb" {
+		if screen, live := liveScreen(c); live {
 			return source.Live(c.Context, screen, os.Stdin)
 		}
 		return source.Lines(c.Context, c.App.Writer, c.App.ErrWriter, c.Bool("json"))
 	})
+}
+
+func intervalFlag(longest time.Duration) cli.Flag {
+	help := fmt.Sprintf("time between samples, from 10ms to %.0fs", longest.Seconds())
+	return &cli.StringFlag{Name: "interval", Value: "1s", Usage: help}
+}
+
+func givenInterval(c *cli.Context, longest time.Duration) (time.Duration, error) {
+	text := c.String("interval")
+	interval, err := units.ParseDuration(text)
+	if err != nil || interval < 10*time.Millisecond || interval > longest {
+		return 0, usage(fmt.Errorf("interval: %q is out of range: it must be a time from 10ms to %.0fs", text, longest.Seconds()))
+	}
+	return interval, nil
+}
+
+// liveScreen returns the terminal to draw on, unless lines are wanted.
+func liveScreen(c *cli.Context) (screen *os.File, live bool) {
+	screen, isFile := c.App.Writer.(*os.File)
+	return screen, isFile && isTerminal(screen) && !c.Bool("json") && os.Getenv("TERM") != "dumb"
 }

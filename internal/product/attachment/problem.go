@@ -32,9 +32,16 @@ func (a *Attachment) Problem(d *Direction) string {
 	return ""
 }
 
+const mostRulesInRemedy = 3
+
 // remedy names a command that works as it is printed.
 func (a *Attachment) remedy(values settings.Values) string {
 	name, root, flags := ifname.Argument(a.Link.Name), a.Egress.Qdiscs.Root, values.Flags()
+	command := "attach"
+	if rules := values.HostRules().Lines(); len(rules) > mostRulesInRemedy {
+		// Setting one rule again mends as much, and keeps the others.
+		command, flags = "set", settings.Values{settings.Host: rules[0]}.Flags()
+	}
 	switch shapes := values.Shapes(settings.Egress); {
 	case a.OwnedByService():
 		return serviceRemedy(a.Primary().Owner())
@@ -45,7 +52,7 @@ func (a *Attachment) remedy(values settings.Values) string {
 	case shapes && !root.Ours && root.Handle != 0:
 		flags += " --replace"
 	}
-	return fmt.Sprintf("repair it with `remctl attach%s %s`", flags, name)
+	return fmt.Sprintf("repair it with `remctl %s%s %s`", command, flags, name)
 }
 
 // IsCutOff reports whether incoming packets are being sent to a device that is down or gone.

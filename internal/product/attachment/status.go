@@ -30,7 +30,7 @@ func (a *Attachment) Status(hooks func() []firewall.Hook) ([]status.Status, erro
 		}
 		s := status.Status{
 			Interface: a.Link.Name, Direction: d.Name, State: status.Active,
-			Shaper: settings.ShaperNone, Qdisc: d.Qdiscs.Root.Kind, Settings: given,
+			Shaper: settings.ShaperNone, Qdisc: d.Qdiscs.Root.Kind, Settings: given, Device: d.Device.Index,
 		}
 		if d.Datapath != nil {
 			if err := a.readDatapath(&s, d, values); err != nil {
@@ -72,6 +72,11 @@ func (a *Attachment) readDatapath(s *status.Status, d *Direction, values setting
 	}
 	s.PricerPID, s.Law, s.Phi = d.Datapath.Owner().PID, resolved.Law, resolved.Phi
 	s.ECN, s.Fair, s.Marking = resolved.ECN, resolved.Fair, resolved.Marking
+	s.Sharing = status.Sharing{
+		Hosts: resolved.Hosts, DiffServ: resolved.DiffServ, Wash: resolved.Wash, L4S: resolved.L4S,
+		Classes:    status.ClassesOf(resolved.DiffServ, counters.Classes),
+		L4SPackets: counters.L4S, L4SMarked: counters.L4SMarked,
+	}
 	s.TargetMS = units.Milliseconds(resolved.EffectiveTarget(drain, update.PacketSize).InTime(drain, update.PacketSize))
 	s.PeriodMS = units.Milliseconds(resolved.EffectivePeriod())
 	if update.Expiry > proc.Monotonic() {

@@ -70,14 +70,14 @@ func (d *Directory) HostOf(key flows.Key, large bool) (host flows.Host, final bo
 	case !d.TellsHostsApart() || !key.Source.IsValid():
 		return flows.Host{}, true
 	case d.hosts == settings.HostsRemote: // NAT lies behind this end of the link, so it hides no user
-		return d.hostAt(remote.Addr()), true
+		return d.HostAt(remote.Addr()), true
 	case !mayBeTranslated(key.Protocol, local.Addr()):
-		return d.hostAt(local.Addr()), true
+		return d.HostAt(local.Addr()), true
 	case !large:
-		return d.hostAt(local.Addr()), false
+		return d.HostAt(local.Addr()), false
 	}
 	address, final := d.nat.Behind(key.Protocol, local, remote)
-	return d.hostAt(address), final
+	return d.HostAt(address), final
 }
 
 // Ends returns the end of a flow that is on this side of the interface, and the one beyond it.
@@ -90,7 +90,16 @@ func Ends(key flows.Key, direction settings.Direction) (local, remote netip.Addr
 	return source, destination
 }
 
-func (d *Directory) hostAt(address netip.Addr) flows.Host {
+// NameAt returns the name that a rule gives the host with this address, if any.
+func (d *Directory) NameAt(address netip.Addr) string {
+	if rule := d.rules.Find(address); rule != nil {
+		return rule.Name
+	}
+	return ""
+}
+
+// HostAt returns the host that has this address behind NAT.
+func (d *Directory) HostAt(address netip.Addr) flows.Host {
 	rule := d.rules.Find(address)
 	if rule == nil {
 		return flows.Host{ID: netip.PrefixFrom(address, address.BitLen()), Address: address}

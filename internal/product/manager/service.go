@@ -40,7 +40,7 @@ func OpenClaim() (c *Claim, err error) {
 	return c, nil
 }
 
-// StatusAll is a Manager's, but cheaper. Any goroutine may call it.
+// StatusAll is a Manager's, but cheaper and with the named hosts. Any goroutine may call it.
 func (c *Claim) StatusAll() ([]status.Status, error) {
 	m, err := Open()
 	if err != nil {
@@ -48,7 +48,11 @@ func (c *Claim) StatusAll() ([]status.Status, error) {
 	}
 	defer m.Close()
 	m.reader.Cache = c.manager.reader.Cache
-	return m.StatusAll()
+	statuses, err := m.StatusAll()
+	for i := range statuses {
+		statuses[i].NamedHosts = c.Pricer.NamedHosts(statuses[i].Device)
+	}
+	return statuses, err
 }
 
 // Close gives up the claim. The Pricer's Run must have returned.

@@ -22,7 +22,18 @@ func (m *Manager) inForce(link tcctl.Link, values settings.Values) string {
 	} else if in.Rate > 0 {
 		parts = append(parts, "shaping incoming traffic to "+describeRate(in))
 	}
-	return fmt.Sprintf("%s; target %s", strings.Join(parts, " and "), out.Target)
+	text := fmt.Sprintf("%s; target %s", strings.Join(parts, " and "), out.Target)
+	if count := len(out.HostRules.Lines()); count > 0 {
+		text += "; " + hostRules(count)
+	}
+	return text
+}
+
+func hostRules(count int) string {
+	if count == 1 {
+		return "1 host rule"
+	}
+	return fmt.Sprintf("%d host rules", count)
 }
 
 func describeRate(s settings.Settings) string {
@@ -46,8 +57,11 @@ func removed(before, after settings.Values) (parts []string) {
 			gone[key] = value
 		}
 	}
-	if flags := gone.Flags(); flags != "" {
+	if flags := gone.WithoutHostRules().Flags(); flags != "" {
 		parts = append(parts, flags[1:])
+	}
+	if fewer := len(before.HostRules().Lines()) - len(after.HostRules().Lines()); fewer > 0 {
+		parts = append(parts, hostRules(fewer))
 	}
 	return parts
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
+	"github.com/remctl/remctl/internal/flows"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/product/status"
 	"github.com/remctl/remctl/internal/units"
@@ -23,9 +24,12 @@ import (
 
 // partlyReadable has one interface, and another that cannot be read.
 func partlyReadable() *Endpoint {
+	host := new(flows.Usage)
+	host.Dropped.Add(3)
 	return NewEndpoint(slog.New(slog.DiscardHandler), func() ([]status.Status, error) {
 		return []status.Status{{Interface: "wan", Direction: settings.Ingress, State: status.Stale, Price: 12.5, DelayMS: 4, Rate: 8 * units.Mbit, Marked: 7,
-				Line: status.Line{LineDelayMS: new(2.0), Reflectors: []status.Reflector{{State: status.Answering}, {}}}}},
+				Sharing: status.Sharing{Classes: []status.Class{{Name: "voice", Bytes: 5}}, NamedHosts: map[string]*flows.Usage{`Ng's "A\é`: host}},
+				Line:    status.Line{LineDelayMS: new(2.0), Reflectors: []status.Reflector{{State: status.Answering}, {}}}}},
 			errors.New("lan: unreadable")
 	})
 }
@@ -46,6 +50,17 @@ func TestMetricsAreInBaseUnits(t *testing.T) {
 	}
 	if problems, err := promlint.New(strings.NewReader(text)).Lint(); err != nil || len(problems) > 0 {
 		t.Error(problems, err)
+	}
+}
+
+func TestClassesAndNamedHostsHaveLabels(t *testing.T) {
+	for _, line := range []string{
+		`remctl_class_bytes_total{class="voice",direction="ingress",interface="wan"} 5`,
+		`remctl_host_dropped_packets_total{direction="ingress",host="Ng's \"A\\é",interface="wan"} 3`,
+	} {
+		if text := page(); !strings.Contains(text, line+"\n") {
+			t.Errorf("no %q in\n%s", line, text)
+		}
 	}
 }
 

@@ -43,6 +43,7 @@ func (e *Endpoint) samples() ([]sample, error) {
 			all = append(all, sample{row.name, row.help, row.kind, labels, row.value(&s)})
 		}
 		all = appendLine(all, s.Line, labels)
+		all = appendSharing(all, s.Sharing, labels)
 	}
 	return all, err
 }

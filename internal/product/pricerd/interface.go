@@ -104,6 +104,7 @@ func (p *Pricer) openDirection(link tcctl.Link, d *attachment.Direction, id ebpf
 		return nil, errors.Join(err, p.reader.Cache.Close(id, datapath))
 	}
 	p.loop.Add(priced)
+	p.offerUsage(priced)
 	return priced, nil
 }
 
@@ -118,6 +119,7 @@ func (p *Pricer) keep(s *managedInterface, kept []*queue) {
 		}
 		p.loop.Remove(d)
 		p.alarm.unwatch(d.WakeupFD())
+		p.withdrawUsage(d)
 		_ = p.reader.Cache.Close(d.program, d.Datapath)
 	}
 	s.queues = kept

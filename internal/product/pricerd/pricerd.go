@@ -63,9 +63,10 @@ type Pricer struct {
 	onPriced   func() // called once, after the first prices are out
 	stop       context.Context
 
-	mutex     sync.Mutex
-	requested []int
-	lastRound atomic.Int64
+	mutex       sync.Mutex
+	requested   []int
+	directories map[int]*hosts.Directory // by the index of the device that has the queue
+	lastRound   atomic.Int64
 }
 
 // New returns a pricer for the network namespace of the calling thread. Closing it closes the repairer.

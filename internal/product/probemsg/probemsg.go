@@ -65,4 +65,6 @@ func (m Message) Answer(ecn byte, clock time.Duration) Message {
 }
 
 // Stamp returns the reflector's clock in a Stamped reply.
-func (m Message) Stamp() time.Duration { return time.Duration(m.Session>>stampShift) * time.Microsecond }
+func (m Message) Stamp() time.Duration {
+	return time.Duration(m.Session>>stampShift) * time.Microsecond
+}

@@ -97,8 +97,11 @@ func (s *service) attachOutgoing(t *tracked, table config.Interface, replace boo
 }
 
 func attributes(values settings.Values) (all []slog.Attr) {
-	for _, key := range slices.Sorted(maps.Keys(values)) {
+	for _, key := range slices.Sorted(maps.Keys(values.WithoutHostRules())) {
 		all = append(all, slog.String(key, values[key]))
+	}
+	if rules := values.HostRules().Lines(); len(rules) > 0 {
+		all = append(all, slog.Int("host-rules", len(rules)))
 	}
 	return all
 }

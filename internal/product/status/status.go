@@ -52,6 +52,8 @@ type Status struct {
 	Light      uint64 `json:"light"`
 
 	Line
+	Sharing
 
 	PacketSize units.Bytes `json:"-"` // as measured
+	Device     int         `json:"-"` // the index of the device that has the queue
 }

@@ -26,6 +26,7 @@ type history map[settings.Direction][]Sample
 func (h history) add(now time.Time, statuses []status.Status) (added []Sample) {
 	present := map[settings.Direction]bool{}
 	for _, report := range statuses {
+		report.Settings = report.Settings.WithoutHostRules() // they may take megabytes in each sample
 		sample, past := Sample{Time: now, Status: report}, h[report.Direction]
 		if len(past) > 0 {
 			last := past[len(past)-1]

@@ -1,0 +1,142 @@
+package top
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/remctl/remctl/internal/flows"
+	"github.com/remctl/remctl/internal/product/attachment"
+	"github.com/remctl/remctl/internal/product/hosts"
+	"github.com/remctl/remctl/internal/product/ifname"
+	"github.com/remctl/remctl/internal/product/screen"
+	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/units"
+)
+
+// longestStep is the longest time between scans. The table forgets a flow a second after its last packet.
+const longestStep = 500 * time.Millisecond
+
+// Source is an interface whose use is to be shown. It must be used in the interface's network namespace.
+type Source struct {
+	Name      string
+	Interval  time.Duration
+	MostFlows int // of each host
+	// Read calls visit for each direction, or returns attachment.ErrNotAttached.
+	Read func(visit func(settings.Direction, settings.Settings, flows.Table) error) error
+
+	nat    hosts.NAT
+	meters []*meter
+	since  time.Time
+	steps  int // of this interval
+}
+
+// Start begins the first interval. It fails if the interface is not attached.
+func (s *Source) Start() error {
+	s.since = time.Now()
+	return s.scan()
+}
+
+// Close closes what the Source has opened.
+func (s *Source) Close() error { return s.nat.Close() }
+
+func (s *Source) scan() error {
+	earlier := map[settings.Direction]*meter{}
+	for _, m := range s.meters {
+		earlier[m.direction] = m
+	}
+	s.meters = nil
+	return s.Read(func(direction settings.Direction, resolved settings.Settings, table flows.Table) error {
+		m := earlier[direction]
+		if m == nil {
+			m = newMeter(direction, &s.nat)
+		}
+		s.meters = append(s.meters, m)
+		return m.scan(table, resolved)
+	})
+}
+
+func (s *Source) stepsPerInterval() int   { return int((s.Interval + longestStep - 1) / longestStep) }
+func (s *Source) stepTime() time.Duration { return s.Interval / time.Duration(s.stepsPerInterval()) }
+
+// step scans, and returns a report if that ends an interval. An interface that has gone may come back after a redial.
+func (s *Source) step() (*Report, error) {
+	now := time.Now()
+	if err := s.scan(); err != nil && !errors.Is(err, attachment.ErrNotAttached) {
+		return nil, err
+	}
+	if len(s.meters) == 0 {
+		s.since, s.steps = now, 0
+	} else if s.steps++; s.steps == s.stepsPerInterval() {
+		report := &Report{Time: now, Interface: s.Name, IntervalMS: units.Milliseconds(now.Sub(s.since))}
+		for _, m := range s.meters {
+			if m.since.Before(now) { // one that has just appeared has measured nothing
+				report.Directions = append(report.Directions, m.take(now, s.MostFlows))
+			}
+		}
+		if s.since, s.steps = now, 0; len(report.Directions) > 0 {
+			return report, nil
+		}
+	}
+	return nil, nil
+}
+
+func (s *Source) waiting() string {
+	return ifname.Printable(s.Name) + " is not attached; waiting for it"
+}
+
+// Lines prints count reports, or with 0 goes on until ctx ends.
+func (s *Source) Lines(ctx context.Context, to, notices io.Writer, asJSON bool, count int) error {
+	ticker := time.NewTicker(s.stepTime())
+	defer ticker.Stop()
+	for printed := 0; count == 0 || printed < count; {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-ticker.C:
+		}
+		wasThere := len(s.meters) > 0
+		report, err := s.step()
+		switch {
+		case err == nil && wasThere && len(s.meters) == 0:
+			fmt.Fprintln(notices, "remctl:", s.waiting())
+		case report != nil && asJSON:
+			printed, err = printed+1, json.NewEncoder(to).Encode(report)
+		case report != nil:
+			printed++
+			_, err = io.WriteString(to, report.text())
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Live draws on a terminal until ctx ends or a key says so.
+func (s *Source) Live(ctx context.Context, terminal, keyboard *os.File) error {
+	var latest *Report
+	return screen.View{
+		Interval: s.stepTime(),
+		Update: func() error {
+			report, err := s.step()
+			if report != nil || len(s.meters) == 0 {
+				latest = report
+			}
+			return err
+		},
+		Lines: func(width, height int, styled bool) []string {
+			switch {
+			case len(s.meters) == 0:
+				return []string{cut(s.waiting(), width)}
+			case latest == nil:
+				return []string{cut(ifname.Printable(s.Name)+": measuring", width)}
+			}
+			return latest.frame(width, height, styled)
+		},
+	}.Show(ctx, terminal, keyboard)
+}
