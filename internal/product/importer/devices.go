@@ -28,6 +28,7 @@ type device struct {
 type devices struct {
 	all    []*device
 	byName map[string]*device
+	unread string // where a script includes another file
 }
 
 func (d *devices) named(name, source string) (*device, error) {
@@ -49,7 +50,7 @@ func (d *devices) named(name, source string) (*device, error) {
 }
 
 func (d *device) note(text string) {
-	if !slices.Contains(d.notes, text) {
+	if len(d.notes) < mostOptions && !slices.Contains(d.notes, text) {
 		d.notes = append(d.notes, text)
 	}
 }

@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	longestWord  = 4096 // bytes, after variables have been filled in
-	mostBrackets = 5000 // bounds the depth of the parser's recursion
+	longestWord   = 4096 // bytes, after variables have been filled in
+	mostVariables = 2000 // the values of any more are not kept
 )
 
 const needsShell = "only a shell could work this value out; write the result in its place"
@@ -23,9 +23,6 @@ type variables map[string]*string
 
 // parseShell returns the syntax tree of a script.
 func parseShell(name, text string) (*syntax.File, error) {
-	if strings.Count(text, "(")+strings.Count(text, "{") > mostBrackets {
-		return nil, fmt.Errorf("%s: more than %d brackets; give only the lines that set up the queues", name, mostBrackets)
-	}
 	file, err := syntax.NewParser().Parse(strings.NewReader(text), name)
 	if fault, ok := errors.AsType[syntax.ParseError](err); ok {
 		return nil, fmt.Errorf("%s:%d: not valid shell syntax: %.120s", name, fault.Pos.Line(), oneLine(fault.Text))
@@ -47,7 +44,7 @@ func (v variables) assign(a *syntax.Assign) (value string, known bool) {
 	} else if a.Append {
 		known = false
 	}
-	known = known && a.Array == nil && a.Index == nil && len(value) <= longestWord
+	known = known && a.Array == nil && a.Index == nil && len(value) <= longestWord && len(v) < mostVariables
 	if v[a.Name.Value] = nil; known {
 		v[a.Name.Value] = &value
 	}

@@ -70,6 +70,10 @@ func (im Importer) TC(paths []string) ([]Entry, error) {
 		return nil, fmt.Errorf("%s: found no CAKE qdisc; give a script with `tc qdisc add ... cake` lines, "+
 			"or the output of `tc qdisc show` while CAKE is running", nameOf(paths...))
 	}
+	if all.unread != "" {
+		entries = append(entries, Entry{Source: all.unread, Notes: []string{
+			"the file that is included here was not read; check that it does not change the values above"}})
+	}
 	return finish(entries)
 }
 
@@ -107,9 +111,11 @@ func shownCommands(name, text string) (commands []command, err error) {
 	return commands, nil
 }
 
-// follow takes note of a command whose first word is qdisc, filter or link.
+// follow takes note of a command whose first word is qdisc, filter, link or source.
 func (d *devices) follow(c command) error {
 	switch {
+	case c.words[0] == "source":
+		d.unread = c.source
 	case c.words[0] == "qdisc":
 		return d.followQdisc(c)
 	case c.words[0] == "filter" && slices.Contains(c.words, "mirred") && slices.Contains(c.words, "redirect"):
@@ -183,9 +189,9 @@ func (d *devices) followQdisc(c command) error {
 	}
 	x, err := d.of(head)
 	switch {
-	case err != nil && isCake:
+	case x == nil && !isCake: // nothing is lost with it
+	case x == nil:
 		return err
-	case err != nil:
 	case kind == "ingress" || kind == "clsact":
 		x.hasIngress = true
 	case !isCake:

@@ -39,6 +39,7 @@ func TestTCForms(t *testing.T) {
 	}
 	const redirect = " parent ffff: matchall action mirred egress redirect dev ifb0"
 	expect(t, Importer.TC, ifb+"\ntc filter add dev a"+redirect+"\ntc filter add dev b"+redirect, nil, "several interfaces")
+	expect(t, Importer.TC, ". /etc/default/rates\n"+add, map[string]string{"a": "rate=1mbit"}, "was not read")
 	expect(t, Importer.TC, ifb, nil, "nothing shows whose incoming traffic")
 	expect(t, Importer.TC, "tc qdisc add dev a root htb", nil, "only CAKE is converted")
 }
@@ -65,8 +66,8 @@ func TestTCRefusalsNameLineAndCause(t *testing.T) {
 		"qdisc cake 1: root": `:1: it names no device`,
 		`[{"kind":"cake"}]`:  `: this is JSON`,
 		"qdisc cake 1: dev a root\n atm overhead 8": `:2: .*on one line`,
-		"config queue":            `: found no CAKE`,
-		strings.Repeat("(", 9999): `: more than 5000 brackets`,
+		"config queue":              `: found no CAKE`,
+		strings.Repeat("( ", 99999): `:1: .*nesting is deeper`,
 	} {
 		expectRefusal(t, Importer.TC, "script", text, want)
 	}

@@ -71,6 +71,9 @@ func (r *scriptReader) statement(statement *syntax.Stmt, inBranch bool) {
 			break
 		}
 	}
+	if len(words) > 1 && (words[0] == "." || words[0] == "source") {
+		r.commands = append(r.commands, command{place(r.name, statement), []string{"source"}})
+	}
 	if words = additionIn(words); words != nil {
 		r.commands = append(r.commands, command{place(r.name, statement), words})
 	}

@@ -41,8 +41,8 @@ func (v Values) lookup(name string, direction Direction) (key, text string, give
 	return key, strings.TrimSpace(text), given && !isReset(name, text)
 }
 
-func (v Values) has(name string, direction Direction) bool {
-	_, _, given := v.lookup(name, direction)
+func (v Values) has(name string) bool {
+	_, _, given := v.lookup(name, Egress)
 	return given
 }
 
@@ -63,7 +63,7 @@ func isReset(name, text string) bool {
 }
 
 // Shapes reports whether a rate is given for the direction.
-func (v Values) Shapes(direction Direction) bool { return v.has(rateName(direction), Egress) }
+func (v Values) Shapes(direction Direction) bool { return v.has(rateName(direction)) }
 
 func rateName(direction Direction) string {
 	if direction == Ingress {
@@ -79,14 +79,14 @@ func (v Values) With(changes Values) Values {
 	for name := range changes {
 		delete(merged, IngressPrefix+name)
 	}
-	if changes.has(line, Egress) { // a line replaces all of the framing
+	if changes.has(line) { // a line replaces all of the framing
 		for _, name := range []string{overhead, mpu, linkLayer} {
 			delete(merged, name)
 			delete(merged, IngressPrefix+name)
 		}
 	}
 	maps.Copy(merged, changes)
-	if changes.has(Host, Egress) && v.has(Host, Egress) { // rules change one by one
+	if changes.has(Host) && v.has(Host) { // rules change one by one
 		merged[Host] = cmp.Or(string(v.HostRules().with(changes.HostRules())), "none")
 	}
 	kept := maps.Clone(merged)
