@@ -53,10 +53,7 @@ type ClassMap = flows.ClassMap
 // Configure applies config from the next packet on.
 func (d *Datapath) Configure(config Config) {
 	to := &d.link.Config
-	next := cost(config.Framing.PayloadRate(config.Rate))
-	if last := atomic.SwapUint64(&to.Cost, next); next < last {
-		d.rebook(float64(next)/float64(last), config.Limit)
-	}
+	d.setCost(cost(config.Framing.PayloadRate(config.Rate)), config.Limit)
 	atomic.StoreUint64(&to.LimitNs, uint64(config.Limit))
 	to.Overhead = int32(config.Framing.Overhead)
 	to.Mpu = uint32(config.Framing.MPU)
@@ -69,6 +66,12 @@ func (d *Datapath) Configure(config Config) {
 		d.link.Sharing.ClassOf[dscp] = uint8(class % flows.Classes)
 	}
 	to.Shaper = uint8(config.Shaper)
+}
+
+func (d *Datapath) setCost(next uint64, limit time.Duration) {
+	if last := atomic.SwapUint64(&d.link.Config.Cost, next); next < last {
+		d.rebook(float64(next)/float64(last), limit)
+	}
 }
 
 // rebook shrinks a queue that was booked at a slower rate if it is over the new

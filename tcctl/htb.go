@@ -1,6 +1,7 @@
 package tcctl
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -35,15 +36,8 @@ func (c *Conn) ShapeHTB(link Link, root Qdisc, shape Shape, classifierFD int) er
 			return explainMissing(err, "htb qdisc (CONFIG_NET_SCH_HTB)")
 		}
 	}
-	// A light packet leaves on its own tokens even when the link's are in debt, and is charged to the link all the same.
-	for _, class := range []*tc.Object{
-		htbClass(link, shape, htbHandle, linkClass, 1, 0),
-		htbClass(link, shape, linkClass, lightClass, 0.5, 0),
-		htbClass(link, shape, linkClass, bulkClass, 0.01, 1),
-	} {
-		if err := c.tc.Class().Replace(class); err != nil {
-			return plain(err)
-		}
+	if err := c.SetHTBRate(link.Index, shape); err != nil {
+		return err
 	}
 
 	bytes := tc.Attribute{Kind: "bfifo", Bfifo: &tc.FifoOpt{Limit: uint32(shape.Limit)}}
@@ -61,8 +55,23 @@ func (c *Conn) ShapeHTB(link Link, root Qdisc, shape Shape, classifierFD int) er
 	)
 }
 
+// SetHTBRate sets the classes to the Rate, Framing and Frame of shape. It loses no packet.
+func (c *Conn) SetHTBRate(ifindex int, shape Shape) error {
+	// A light packet leaves on its own tokens even when the link's are in debt, and is charged to the link all the same.
+	for _, class := range []*tc.Object{
+		htbClass(ifindex, shape, htbHandle, linkClass, 1, 0),
+		htbClass(ifindex, shape, linkClass, lightClass, 0.5, 0),
+		htbClass(ifindex, shape, linkClass, bulkClass, 0.01, 1),
+	} {
+		if err := c.tc.Class().Replace(class); err != nil {
+			return plain(err)
+		}
+	}
+	return nil
+}
+
 // htbClass is guaranteed a share of the rate, and may borrow the rest.
-func htbClass(link Link, shape Shape, parent, id uint32, share units.Rate, priority uint32) *tc.Object {
+func htbClass(ifindex int, shape Shape, parent, id uint32, share units.Rate, priority uint32) *tc.Object {
 	burst := htbBurst
 	if id == lightClass { // as much as the datapath lets light flows send at once
 		burst = max(50*time.Millisecond, shape.Rate.Time(16*shape.Frame))
@@ -70,7 +79,7 @@ func htbClass(link Link, shape Shape, parent, id uint32, share units.Rate, prior
 	options := &tc.Htb{Parms: &tc.HtbOpt{Buffer: uint32(burst / tick), Cbuffer: uint32(burst / tick), Quantum: uint32(shape.Frame), Prio: priority}}
 	options.Parms.Rate, options.Rate64 = rateSpec(shape.Rate*share, shape.Framing)
 	options.Parms.Ceil, options.Ceil64 = rateSpec(shape.Rate, shape.Framing)
-	return object(link.Index, parent, id, tc.Attribute{Kind: "htb", Htb: options})
+	return object(ifindex, parent, id, tc.Attribute{Kind: "htb", Htb: options})
 }
 
 // setHTBSegmenter installs a TBF whose rate is so high that it never holds a packet.
@@ -78,7 +87,7 @@ func (c *Conn) setHTBSegmenter(link Link, shape Shape) error {
 	// The kernel gives the limit to whichever FIFO is below. A count of packets taken for bytes would let nothing in.
 	segmenter := tbf{rate: unlimited, burst: shape.largestFrame(), limit: uint32(shape.Limit)}
 	if shape.Framing.IsPlain() { // otherwise split all that it can: HTB would charge the overhead once for all segments
-		segmenter.burst = max(segmenter.burst, shape.Rate.Bytes(longestBurst))
+		segmenter.burst = max(segmenter.burst, cmp.Or(shape.LowestRate, shape.Rate).Bytes(longestBurst))
 	}
 	return c.replaceTBF(link, bulkClass, htbSegmenterHandle, segmenter)
 }

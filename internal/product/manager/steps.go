@@ -99,8 +99,8 @@ func (m *Manager) shape(link tcctl.Link, d *attachment.Direction, s *settings.Se
 		return err
 	}
 	defer classifier.Close()
+	shape.LowestRate, shape.Classifier = s.MinRate, classifier.FD()
 	if s.Shaper == settings.ShaperEDT {
-		shape.LowestRate, shape.Classifier = s.MinRate, classifier.FD()
 		return m.conn.ShapeEDT(d.Device, d.Qdiscs.Root, shape)
 	}
 	return m.conn.ShapeHTB(d.Device, d.Qdiscs.Root, shape, classifier.FD())

@@ -104,6 +104,7 @@ func RunBackground(ctx context.Context, arguments []string, open func(proc.Kind,
 		return err
 	}
 	defer pricer.Close()
+	pricer.Log = systemLog()
 	// A repair cannot succeed yet, since attach holds the lock. The next check makes it.
 	err = pricer.refresh(ifindex)
 	if len(pricer.Owned()) == 0 || (err != nil && !errors.Is(err, netnslock.ErrBusy)) {

@@ -28,10 +28,12 @@ type queue struct {
 	frame   units.Bytes
 	header  units.Bytes // that the interface counts before the IP packet
 	sampler *tcctl.Sampler
+	conn    *tcctl.Conn
 	hosts   *hosts.Directory
 
-	config     *pricer.Config
+	settings   *settings.Settings
 	generation uint64
+	rate       units.Rate // as a follower last set it
 }
 
 func (l *queue) isOwned() bool { return l.Token() == l.token }
@@ -50,7 +52,7 @@ func (l *queue) reload() error {
 	}
 	if err == nil {
 		resolved = resolved.OnDevice(l.header)
-		l.config = &resolved.Config
+		l.settings = &resolved
 	}
 	return err
 }
@@ -59,7 +61,7 @@ func (l *queue) Config() *pricer.Config {
 	if l.Generation() != l.generation {
 		_ = l.reload()
 	}
-	return l.config
+	return &l.settings.Config
 }
 
 // Directory returns nil if the link is shared among flows only. It may change whenever Config does.
@@ -76,7 +78,7 @@ func (l *queue) Sample(round time.Duration) (pricer.Sample, error) {
 	}
 	stats, err := l.sampler.Sample(l.ifindex, round)
 	return pricer.Sample{
-		Backlog: stats.Backlog, Length: stats.Packets(l.frame),
+		Backlog: stats.Backlog, Length: stats.Packets(l.frame), Rate: l.rateInForce(),
 		Sent: stats.Sent, SentPackets: stats.SentPackets, Drops: stats.Drops + uint32(l.Overflows()),
 	}, err
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/remctl/remctl/internal/product/attachment"
 	"github.com/remctl/remctl/internal/product/firewall"
+	"github.com/remctl/remctl/internal/product/follow"
 	"github.com/remctl/remctl/internal/product/hosts"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/loader"
@@ -16,8 +17,9 @@ import (
 
 // managedInterface is an interface that a Pricer prices.
 type managedInterface struct {
-	link   tcctl.Link
-	queues []*queue
+	link     tcctl.Link
+	queues   []*queue
+	follower *follow.Follower // nil until there is a reflector
 
 	mayBypass  bool // it still skipped nftables after a repair, as its settings allow
 	repairOwed bool // the last repair failed, and is owed even if no direction is left
@@ -94,7 +96,7 @@ func (p *Pricer) openDirection(link tcctl.Link, d *attachment.Direction, id ebpf
 	priced := &queue{
 		Datapath: datapath, program: id, token: p.owner.Token,
 		name: d.Name, ifindex: d.Device.Index, header: link.Header(), sampler: p.sampler,
-		hosts: hosts.NewDirectory(d.Name, &p.nat),
+		conn: p.reader.Conn, hosts: hosts.NewDirectory(d.Name, &p.nat),
 	}
 	if !priced.isOwned() {
 		return nil, p.reader.Cache.Close(id, datapath)
@@ -122,7 +124,10 @@ func (p *Pricer) keep(s *managedInterface, kept []*queue) {
 		p.withdrawUsage(d)
 		_ = p.reader.Cache.Close(d.program, d.Datapath)
 	}
-	s.queues = kept
+	if s.queues = kept; len(kept) == 0 && s.follower != nil {
+		s.follower.Close()
+		s.follower = nil
+	}
 }
 
 func (p *Pricer) release(ifindex int) {

@@ -4,6 +4,7 @@ package pricerd
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"maps"
 	"os"
 	"slices"
@@ -47,6 +48,9 @@ type Repairer interface {
 
 // Pricer prices any number of interfaces from one goroutine.
 type Pricer struct {
+	// Log gets the news of reflectors. It may be replaced before Run.
+	Log *slog.Logger
+
 	reader   attachment.Reader
 	repairer Repairer
 	owner    loader.Owner
@@ -71,7 +75,7 @@ type Pricer struct {
 
 // New returns a pricer for the network namespace of the calling thread. Closing it closes the repairer.
 func New(kind proc.Kind, token uint64, reader attachment.Reader, repairer Repairer) (p *Pricer, err error) {
-	p = &Pricer{reader: reader, repairer: repairer, interfaces: map[int]*managedInterface{}}
+	p = &Pricer{Log: slog.Default(), reader: reader, repairer: repairer, interfaces: map[int]*managedInterface{}}
 	if p.owner, err = proc.NewOwner(kind, os.Getpid(), token); err != nil {
 		return nil, err
 	}
@@ -194,7 +198,7 @@ func (p pricerClock) Sleep(deadline time.Duration) bool {
 	if len(p.interfaces) == 0 && !p.isService() {
 		return false
 	}
-	p.alarm.sleep(deadline)
+	p.alarm.sleep(p.followLines(proc.Monotonic(), deadline))
 	return p.stop.Err() == nil
 }
 

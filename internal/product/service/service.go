@@ -59,6 +59,7 @@ func Run(ctx context.Context, path string, initial config.Config, reload <-chan 
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
 	defer stopPricing()
+	claim.Pricer.Log = log
 	helpers.Go(func() { claim.Pricer.Run(pricing, nil) })
 	helpers.Go(func() { feedWatchdog(pricing, claim.Pricer.Stalled) })
 

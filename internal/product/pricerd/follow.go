@@ -1,0 +1,97 @@
+package pricerd
+
+import (
+	"log/slog"
+	"log/syslog"
+	"slices"
+	"time"
+
+	"github.com/remctl/remctl/internal/product/echo"
+	"github.com/remctl/remctl/internal/product/follow"
+	"github.com/remctl/remctl/internal/product/line"
+	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/units"
+	"github.com/remctl/remctl/loader"
+	"github.com/remctl/remctl/tcctl"
+)
+
+// followLines steps the follower of each interface that has had a reflector, and returns when to do so again.
+func (p *Pricer) followLines(now, deadline time.Duration) time.Duration {
+	for ifindex, s := range p.interfaces {
+		if s.follower == nil && !slices.ContainsFunc(s.queues, (*queue).hasReflector) {
+			continue
+		}
+		if s.follower == nil {
+			s.follower = follow.New(follow.Environment{
+				Ifindex: ifindex, Log: p.Log.With("interface", s.link.Name),
+				Watch: p.alarm.watch, Lookup: echo.SystemLookup,
+			})
+		}
+		var shapers [2]follow.Shaper
+		for _, q := range s.queues {
+			direction := line.Egress
+			if q.name == settings.Ingress {
+				direction = line.Ingress
+			}
+			if q.isOwned() {
+				shapers[direction] = followedQueue{q}
+			}
+		}
+		deadline = min(deadline, s.follower.Step(now, shapers))
+	}
+	return deadline
+}
+
+func (l *queue) hasReflector() bool { return len(l.settings.Reflectors) > 0 }
+
+// followedQueue presents a queue to a follower.
+type followedQueue struct{ *queue }
+
+func (q followedQueue) Settings() *settings.Settings {
+	q.Config() // It reloads them if they have changed.
+	return q.settings
+}
+
+func (q followedQueue) Count(now time.Duration) (released, offered follow.Count, err error) {
+	stats, err := q.sampler.Sample(q.ifindex, now)
+	released = follow.Count{Bytes: stats.Sent, Packets: stats.SentPackets}
+	if err != nil || q.name == settings.Egress {
+		return released, offered, err
+	}
+	counters, err := q.Counters()
+	return released, follow.Count{Bytes: units.Bytes(counters.Bytes), Packets: uint32(counters.Packets)}, err
+}
+
+func (q followedQueue) SetRate(rate units.Rate) error {
+	if q.Shaper() == loader.ShaperHTB {
+		shape := tcctl.Shape{Rate: rate, Framing: q.settings.Framing, Frame: q.frame}
+		if err := q.conn.SetHTBRate(q.ifindex, shape); err != nil {
+			return err
+		}
+	}
+	q.Datapath.SetRate(rate, q.settings.Framing)
+	q.rate = rate
+	return nil
+}
+
+// rateInForce returns 0 unless a follower has set the rate.
+func (l *queue) rateInForce() units.Rate {
+	if l.settings.MinRate == 0 {
+		return 0
+	}
+	return l.rate
+}
+
+// systemLog is for a pricer that has no terminal. It connects for each message, since those are rare.
+func systemLog() *slog.Logger { return slog.New(slog.NewTextHandler(syslogWriter{}, nil)) }
+
+type syslogWriter struct{}
+
+func (syslogWriter) Write(message []byte) (int, error) {
+	to, err := syslog.New(syslog.LOG_DAEMON|syslog.LOG_WARNING, "remctl")
+	if err != nil {
+		return 0, err
+	}
+	defer to.Close()
+	return to.Write(message)
+}
