@@ -21,11 +21,13 @@ AS_INSTALLER = $(shell for d in '$(SBINDIR)' '$(DESTDIR)$(CONFDIR)'; do \
 	until [ -e "$$d" ]; do d=$$(dirname "$$d"); done; [ -w "$$d" ] || { echo .ci/as-root; break; }; done)
 
 # The tests of these packages need no root.
-UNPRIVILEGED = $(wildcard ./pricer ./internal/units ./internal/product/settings ./internal/research/probe ./internal/research/stability ./packaging \
+UNPRIVILEGED = $(wildcard ./pricer ./internal/units ./internal/product/settings \
+	./internal/research/probe ./internal/research/stability ./packaging \
 	$(addprefix ./internal/product/,config metrics service importer textfile watch))
 PRIVILEGED   = $(filter-out $(shell go list $(UNPRIVILEGED)),$(shell go list ./...))
 # One package at a time, because traffic tests disturb each other.
-GO_TEST      = REMCTL_BINARY='$(CURDIR)/bin/remctl' go test -p 1 -parallel 8 -count 1 -timeout 20m -run "$$RUN" $(TESTFLAGS)
+GO_TEST      = REMCTL_BINARY='$(CURDIR)/bin/remctl' go test -p 1 -parallel 8 -count 1 -timeout 20m \
+	-run "$$RUN" $(TESTFLAGS)
 
 .PHONY: build demo test simtest vmtest install uninstall generate check-generated lint clean help
 

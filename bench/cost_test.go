@@ -49,7 +49,8 @@ func BenchmarkPricer(b *testing.B) {
 				fmt.Fprintf(&batch, "link add a%d up type veth peer name b%[1]d\nlink set b%[1]d up\n", pair)
 			}
 			labtest.Check(b, network.Router().Sysctl("ipv6/conf/default/disable_ipv6", "1"))
-			labtest.Shell(b, network.Router(), "ip -batch - <<END\n"+batch.String()+"END", remctl(b, "attach out --rate 20mbit"))
+			labtest.Shell(b, network.Router(), "ip -batch - <<END\n"+batch.String()+"END",
+				remctl(b, "attach out --rate 20mbit"))
 			labtest.Flows(b, network, lab.TCP{ECN: true}, c.flows)
 			pid := labtest.Status(b, network.Router(), lab.Out)[0].PricerPID
 			time.Sleep(2 * time.Second)

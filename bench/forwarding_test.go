@@ -76,7 +76,8 @@ func BenchmarkForwarding(b *testing.B) {
 	}
 	for _, f := range all {
 		b.ReportMetric(f.rates.Mean(), f.name+"-packets/s")
-		b.Logf("%-9s %7.0f packets/s, spread %.1f %% after %d rounds", f.name, f.rates.Mean(), 100*f.spread(), len(f.rates))
+		b.Logf("%-9s %7.0f packets/s, spread %.1f %% after %d rounds",
+			f.name, f.rates.Mean(), 100*f.spread(), len(f.rates))
 	}
 	if settled := widest < wanted; !settled {
 		b.Errorf("the spread is still %.1f %%: run this on an idle machine", 100*widest)

@@ -84,7 +84,9 @@ func (o options) jobs() (jobs []job, err error) {
 		}
 		for _, contender := range contenders {
 			for repeat := range map[bool]int{true: o.runs, false: o.peerRuns}[contender == scenario.Remctl] {
-				jobs = append(jobs, job{Row: o.change(row, contender), Contender: contender, Trace: o.trace, Repeat: repeat})
+				jobs = append(jobs, job{
+					Row: o.change(row, contender), Contender: contender, Trace: o.trace, Repeat: repeat,
+				})
 			}
 		}
 	}

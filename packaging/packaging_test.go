@@ -41,19 +41,23 @@ func save(t *testing.T, text string) string {
 func TestInstallAndUninstall(t *testing.T) {
 	prefix := t.TempDir()
 	output(t, "make", "-C", "..", "install", "PREFIX="+prefix)
-	if complaints := output(t, "systemd-analyze", "verify", "--man=no", prefix+"/lib/systemd/system/rem-aqm.service"); strings.Contains(complaints, "rem-aqm") {
+	complaints := output(t, "systemd-analyze", "verify", "--man=no", prefix+"/lib/systemd/system/rem-aqm.service")
+	if strings.Contains(complaints, "rem-aqm") {
 		t.Error(complaints)
 	}
-	if reloads := output(t, "grep", "^ExecReload", prefix+"/lib/systemd/system/rem-aqm.service"); strings.Index(reloads, "-HUP") > strings.Index(reloads, "--check") {
+	reloads := output(t, "grep", "^ExecReload", prefix+"/lib/systemd/system/rem-aqm.service")
+	if strings.Index(reloads, "-HUP") > strings.Index(reloads, "--check") {
 		t.Errorf("a failing check would keep the signal from the service:\n%s", reloads)
 	}
 	complete := `source "$0"; COMP_WORDS=(remctl status lo); COMP_CWORD=2; _rem_aqm; printf '%s\n' "${COMPREPLY[@]}"`
-	if got := output(t, "bash", "-c", complete, prefix+"/share/bash-completion/completions/remctl"); !strings.HasPrefix(got, "lo") {
+	got := output(t, "bash", "-c", complete, prefix+"/share/bash-completion/completions/remctl")
+	if !strings.HasPrefix(got, "lo") {
 		t.Errorf("bash completes %q", got)
 	}
 
 	edited := prefix + "/etc/rem-aqm/config.toml"
-	if got := output(t, prefix+"/sbin/remctl", "run", "--check", "--config", edited); !strings.Contains(got, "with 0 ") {
+	if got := output(t, prefix+"/sbin/remctl", "run", "--check", "--config", edited); !strings.Contains(got,
+		"with 0 ") {
 		t.Errorf("the shipped file should manage nothing: %s", got)
 	}
 	labtest.Check(t, os.WriteFile(edited, []byte("# mine"), 0o600))
@@ -73,7 +77,8 @@ func TestExampleConfigurationsAreValid(t *testing.T) {
 		}
 	}
 	for _, example := range examples {
-		if loaded, err := config.Load(save(t, example)); err != nil || (loaded.Metrics == "" && len(loaded.Interfaces) == 0) {
+		loaded, err := config.Load(save(t, example))
+		if err != nil || (loaded.Metrics == "" && len(loaded.Interfaces) == 0) {
 			t.Errorf("%v in\n%s", err, example)
 		}
 	}
@@ -94,7 +99,8 @@ func TestAlertsFireAndQueriesParse(t *testing.T) {
 	rules := "groups:\n- name: dashboard\n  rules:\n"
 	for _, panel := range dashboard.Panels {
 		for _, query := range panel.Targets {
-			rules += fmt.Sprintf("  - {record: q%d, expr: %q}\n", len(rules), strings.ReplaceAll(query.Expr, "$__rate_interval", "1m"))
+			rules += fmt.Sprintf("  - {record: q%d, expr: %q}\n",
+				len(rules), strings.ReplaceAll(query.Expr, "$__rate_interval", "1m"))
 		}
 	}
 	if verdict := output(t, promtool, "check", "rules", save(t, rules)); strings.Contains(verdict, " 0 rules") {

@@ -32,7 +32,9 @@ func TestMoveFromCAKEAndBack(t *testing.T) {
 	}
 	importSettings, stopCAKE, try, detach := blocks[0][1], blocks[1][1], blocks[2][1], blocks[3][1]
 
-	load := scenario.Row{Name: "move", Rate: 5 * mbit, RTTs: []time.Duration{20 * ms}, Groups: []scenario.Group{{Flows: 4}}}
+	load := scenario.Row{
+		Name: "move", Rate: 5 * mbit, RTTs: []time.Duration{20 * ms}, Groups: []scenario.Group{{Flows: 4}},
+	}
 	testbed, err := load.For(4*sec, 4*sec).Build(scenario.CAKE)
 	labtest.Check(t, err)
 	defer testbed.Close()

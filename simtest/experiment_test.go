@@ -45,7 +45,8 @@ func TestExperimentsRunShort(t *testing.T) {
 	}{
 		{"wireline", "200ms", lab.Series{20, 40, 60, 80, 100, 120, 140, 160}, 8000, 120,
 			map[string]string{
-				"droptail": "", "rem-marking": "marked", "rem-dropping": "dropped", "red-20-80": "marked", "red-10-30": "marked",
+				"droptail": "", "rem-marking": "marked", "rem-dropping": "dropped", "red-20-80": "marked",
+				"red-10-30": "marked",
 			}},
 		// The other schemes need rem_reno, which the simulator cannot load. They are tested in cmd/remctl.
 		{"wireless", "300ms", lab.Series{20, 40, 60, 80, 100}, 5236, 100, map[string]string{"droptail": ""}},

@@ -185,7 +185,8 @@ func TestAttachWarnsOfAFlowtableThatGoesRound(t *testing.T) {
 		"nft 'table inet fw { flowtable fast { hook ingress priority 0; devices = { eth }; }; }'")
 	for device, want := range map[string]bool{"wan": true, "eth": false} {
 		output := labtest.Shell(t, namespace, `"$REMCTL_BINARY" attach --dry-run --rate 10mbit `+device)
-		if warned := strings.Contains(output, "flowtable inet fw fast") && strings.Contains(output, "attach to eth"); warned != want {
+		warned := strings.Contains(output, "flowtable inet fw fast") && strings.Contains(output, "attach to eth")
+		if warned != want {
 			t.Errorf("attaching to %s says:\n%s", device, output)
 		}
 	}

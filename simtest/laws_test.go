@@ -52,7 +52,8 @@ func BenchmarkDefaults(b *testing.B) {
 			b.Run(fmt.Sprintf("%gmbit/%s", float64(load.rate/mbit), law.Name), func(b *testing.B) {
 				r, err := scenario.Row{
 					Rate: load.rate, RTTs: []time.Duration{20 * ms}, Offload: load.rate >= units.Gbit,
-					Groups: []scenario.Group{{Flows: load.flows, ECN: true}}, Settings: settings.Values{settings.Law: law.Name},
+					Groups:   []scenario.Group{{Flows: load.flows, ECN: true}},
+					Settings: settings.Values{settings.Law: law.Name},
 				}.For(load.phase, load.phase).Run(b.Context(), scenario.Remctl)
 				labtest.Check(b, err)
 				b.ReportMetric(r.GoodputPct, "%goodput")

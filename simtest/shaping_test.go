@@ -22,7 +22,9 @@ func eachShaper(t *testing.T, test func(t *testing.T, shaper string)) {
 
 // backlogged keeps a queue of ECN-capable traffic standing, so that a test sees the shaper and not the law.
 func backlogged(shaper, direction string, rate units.Rate) settings.Values {
-	return settings.Values{direction: rate.String(), "shaper": shaper, "target": "50ms", "limit": "200ms", "fair": "false"}
+	return settings.Values{
+		direction: rate.String(), "shaper": shaper, "target": "50ms", "limit": "200ms", "fair": "false",
+	}
 }
 
 // framesPerSecond lets a queue build, and then counts the frames of streams that arrive.
@@ -63,7 +65,9 @@ func TestShapersHoldAFloodToTheRate(t *testing.T) {
 				network := labtest.Network(t, lab.Config{Offload: true})
 				labtest.REM(t, network.Router(), lab.Out, backlogged(shaper, c.direction, c.rate))
 				route := lab.Route{Download: c.direction == settings.IngressRate}
-				flood := labtest.Stream(t, network, lab.UDP{Route: route, Rate: 1.2 * c.rate, ECT: true, Segments: c.segments})
+				flood := labtest.Stream(t, network, lab.UDP{
+					Route: route, Rate: 1.2 * c.rate, ECT: true, Segments: c.segments,
+				})
 				frames := framesPerSecond(c.rate.Time(units.Bytes(300*c.segments)*units.FullFrame), flood)
 				within(t, "the delivered rate in %", percentOf(c.rate, frames, units.FullFrame), 99.5, 100.5)
 			})
@@ -89,10 +93,12 @@ func TestFramingIsCharged(t *testing.T) {
 			t.Run(fmt.Sprintf("%s, overhead %d, mpu %d", line.layer, line.overhead, line.mpu), func(t *testing.T) {
 				network := labtest.Network(t, lab.Config{Offload: true})
 				labtest.REM(t, network.Router(), lab.Out, backlogged(shaper, settings.Rate, rate).With(settings.Values{
-					"overhead": strconv.Itoa(line.overhead), "mpu": strconv.Itoa(line.mpu), "link-layer": string(line.layer),
+					"overhead": strconv.Itoa(line.overhead), "mpu": strconv.Itoa(line.mpu),
+					"link-layer": string(line.layer),
 				}))
 				flood := labtest.Stream(t, network, lab.UDP{Rate: 1.3 * rate, Frame: frame, ECT: true, Segments: 9})
-				within(t, "the charged rate in %", percentOf(rate, framesPerSecond(15*sec, flood), line.charged), 99.5, 100.5)
+				within(t, "the charged rate in %",
+					percentOf(rate, framesPerSecond(15*sec, flood), line.charged), 99.5, 100.5)
 			})
 		}
 	})
@@ -107,7 +113,8 @@ func TestTransmitQueuesShareOneRate(t *testing.T) {
 		for range count {
 			floods = append(floods, labtest.Stream(t, network, lab.UDP{Rate: 1.5 * rate / count, ECT: true}))
 		}
-		within(t, "the total rate in %", percentOf(rate, framesPerSecond(3*sec, floods...), units.FullFrame), 99.5, 100.5)
+		within(t, "the total rate in %",
+			percentOf(rate, framesPerSecond(3*sec, floods...), units.FullFrame), 99.5, 100.5)
 		time.Sleep(sec)
 		within(t, "the delay in ms, with a limit of 200", floods[0].Take().Delays.Mean(), 150, 210)
 	})
@@ -133,7 +140,8 @@ func TestRateChangesLiveWithoutLoss(t *testing.T) {
 	const usual, probeRate = 10 * mbit, 40 * units.Kbit
 	eachShaper(t, func(t *testing.T, shaper string) {
 		network := labtest.Network(t, lab.Config{RTTs: []time.Duration{10 * ms}})
-		labtest.REM(t, network.Router(), lab.Out, backlogged(shaper, settings.Rate, usual).With(settings.Values{"limit": "1s"}))
+		labtest.REM(t, network.Router(), lab.Out,
+			backlogged(shaper, settings.Rate, usual).With(settings.Values{"limit": "1s"}))
 		flows := labtest.Flows(t, network, lab.TCP{ECN: true}, 2)
 		probe := labtest.Stream(t, network, lab.UDP{Rate: probeRate, Frame: 100, ECT: true})
 		time.Sleep(2 * sec)
@@ -153,7 +161,9 @@ func TestRateChangesLiveWithoutLoss(t *testing.T) {
 func TestOthersDoNotWaitBehindOffloadedBursts(t *testing.T) {
 	eachShaper(t, func(t *testing.T, shaper string) {
 		network := labtest.Network(t, lab.Config{Offload: true, Up: lab.Line{Rate: 1.05 * mbit}})
-		labtest.REM(t, network.Router(), lab.Out, settings.Values{settings.Rate: "1mbit", "shaper": shaper, "limit": "1s"})
+		labtest.REM(t, network.Router(), lab.Out, settings.Values{
+			settings.Rate: "1mbit", "shaper": shaper, "limit": "1s",
+		})
 		bursts := labtest.Stream(t, network, lab.UDP{Rate: 0.9 * mbit, ECT: true, Segments: 42})
 		light := labtest.Stream(t, network, lab.UDP{Rate: 32 * units.Kbit, Frame: 100})
 		time.Sleep(5 * sec)
@@ -167,13 +177,17 @@ func TestLightFlowOvertakesOthersButNotItself(t *testing.T) {
 	eachShaper(t, func(t *testing.T, shaper string) {
 		for _, direction := range []string{settings.Rate, settings.IngressRate} {
 			network := labtest.Network(t, lab.Config{RTTs: []time.Duration{20 * ms}})
-			labtest.REM(t, network.Router(), lab.Out, settings.Values{direction: "5mbit", "shaper": shaper, "target": "30ms"})
+			labtest.REM(t, network.Router(), lab.Out, settings.Values{
+				direction: "5mbit", "shaper": shaper, "target": "30ms",
+			})
 			route := lab.Route{Download: direction == settings.IngressRate}
 			flows := labtest.Flows(t, network, lab.TCP{Route: route, ECN: true}, 4)
 			time.Sleep(2 * sec)
 			light := labtest.Stream(t, network, lab.UDP{Route: route, Rate: 40 * units.Kbit, Frame: 100})
 			swinging := labtest.Stream(t, network, lab.UDP{Route: route, Rate: 400 * units.Kbit, ECT: true, Burst: 20})
-			link := lab.Bottleneck{Node: network.Router(), Device: lab.Out, Ingress: route.Download, Rate: 5 * mbit, Interval: 250 * ms}
+			link := lab.Bottleneck{
+				Node: network.Router(), Device: lab.Out, Ingress: route.Download, Rate: 5 * mbit, Interval: 250 * ms,
+			}
 			within(t, direction+": bulk delay in ms", labtest.Measure(t, link, 5*sec, flows).ExtraRTTs.Mean(), 15, 60)
 			within(t, direction+": light delay in ms", light.Take().Delays.Mean(), 0, 2.5) // one frame
 			if got := swinging.Take(); got.Received < 100 || got.Reordered > 0 {

@@ -46,7 +46,9 @@ func (c *Conn) Close() error { return errors.Join(c.tc.Close(), c.raw.Close()) }
 const dumpAttempts = 5
 
 // execute sends one request that consists of a fixed header and attributes. attributes may be nil.
-func (c *Conn) execute(kind netlink.HeaderType, flags netlink.HeaderFlags, header []byte, attributes func(*netlink.AttributeEncoder)) ([]netlink.Message, error) {
+func (c *Conn) execute(
+	kind netlink.HeaderType, flags netlink.HeaderFlags, header []byte, attributes func(*netlink.AttributeEncoder),
+) ([]netlink.Message, error) {
 	encoder := netlink.NewAttributeEncoder()
 	if attributes != nil {
 		attributes(encoder)
@@ -55,7 +57,9 @@ func (c *Conn) execute(kind netlink.HeaderType, flags netlink.HeaderFlags, heade
 	if err != nil {
 		return nil, err
 	}
-	request := netlink.Message{Header: netlink.Header{Type: kind, Flags: netlink.Request | flags}, Data: append(header, encoded...)}
+	request := netlink.Message{
+		Header: netlink.Header{Type: kind, Flags: netlink.Request | flags}, Data: append(header, encoded...),
+	}
 	for attempt := 1; ; attempt++ {
 		replies, err := c.raw.Execute(request)
 		if err != nil || attempt == dumpAttempts || !isInterrupted(replies) {

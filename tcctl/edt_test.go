@@ -70,7 +70,8 @@ func TestUndecodableQdiscElsewhereHasNoEffect(t *testing.T) {
 		return library.Close()
 	}))
 	h.sendFrames(2)
-	if got, other := h.sampler()(h.wan.Index), h.qdiscs(h.link("lan")).Root; got.Backlog != 1000 || other.Kind != "skbprio" {
+	got, other := h.sampler()(h.wan.Index), h.qdiscs(h.link("lan")).Root
+	if got.Backlog != 1000 || other.Kind != "skbprio" {
 		t.Errorf("sampled %+v beside %+v", got, other)
 	}
 }

@@ -198,7 +198,8 @@ func (c *Conn) DeleteFilter(ifindex int, hook Hook) error {
 func (c *Conn) deleteFilters(ifindex int, hook Hook, filters Filters, chosen func(Filter) bool) (err error) {
 	for _, filter := range slices.Backward(filters) {
 		if chosen(filter) {
-			err = errors.Join(err, unlessGone(c.tc.Filter().Delete(bpfFilter(ifindex, uint32(hook), filter.Priority, nil))))
+			err = errors.Join(err,
+				unlessGone(c.tc.Filter().Delete(bpfFilter(ifindex, uint32(hook), filter.Priority, nil))))
 		}
 	}
 	return err

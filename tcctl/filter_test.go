@@ -23,7 +23,8 @@ func TestFiltersGoAroundOtherPeoples(t *testing.T) {
 	const theirs, show = " bpf bytecode '1,6 0 0 0'", "tc filter show dev wan egress; tc filter show dev wan ingress"
 	h := newHost(t)
 	labtest.Check(t, h.AddClsact(h.wan.Index))
-	before := h.shell("tc filter add dev wan egress prio 3"+theirs, "tc filter add dev wan ingress prio 65534"+theirs, show)
+	before := h.shell("tc filter add dev wan egress prio 3"+theirs, "tc filter add dev wan ingress prio 65534"+theirs,
+		show)
 	ifb, err := h.EnsureIFB(h.wan)
 	labtest.Check(t, err)
 	match := program(t, func() (*ebpf.Program, error) { return loader.LoadMatchWhileExists(ifb.Index) })
@@ -43,7 +44,8 @@ func TestFiltersGoAroundOtherPeoples(t *testing.T) {
 func TestOwnClsactIsToldFromOthers(t *testing.T) {
 	h := newHost(t, "tc qdisc add dev lan clsact")
 	labtest.Check(t, h.AddClsact(h.wan.Index))
-	if ours, theirs := h.qdiscs(h.wan).Hook, h.qdiscs(h.link("lan")).Hook; !ours.Ours || theirs.Ours || theirs.Kind != "clsact" {
+	ours, theirs := h.qdiscs(h.wan).Hook, h.qdiscs(h.link("lan")).Hook
+	if !ours.Ours || theirs.Ours || theirs.Kind != "clsact" {
 		t.Errorf("ours %+v, theirs %+v", ours, theirs)
 	}
 	labtest.Check(t, h.DeleteClsact(h.wan.Index))

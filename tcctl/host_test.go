@@ -24,7 +24,8 @@ func newHost(t testing.TB, commands ...string) *host {
 	t.Helper()
 	h := &host{t: t, node: labtest.Namespace(t)}
 	labtest.Check(t, h.node.Sysctl("ipv6/conf/default/disable_ipv6", "1")) // for silence on the wire
-	h.shell(append([]string{"ip link add wan up numtxqueues 1 type veth peer name lan; ip link set lan up"}, commands...)...)
+	h.shell(append([]string{"ip link add wan up numtxqueues 1 type veth peer name lan; ip link set lan up"},
+		commands...)...)
 	labtest.Check(t, h.node.Do(func() (err error) {
 		h.Conn, err = tcctl.Open()
 		return err

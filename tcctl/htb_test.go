@@ -15,7 +15,8 @@ func TestHTBAsTcSeesIt(t *testing.T) {
 	h := newHost(t)
 	before, classifier := h.shell("tc qdisc show"), program(t, loader.LoadClassifier)
 	atm, ptm, packets := shape(8*units.Mbit), shape(65*units.Mbit), shape(units.Gbit)
-	atm.Framing, ptm.Framing.LinkLayer, packets.LimitPackets = units.Framing{Overhead: 26, MPU: 96, LinkLayer: units.ATM}, units.PTM, 120
+	atm.Framing, ptm.Framing.LinkLayer, packets.LimitPackets = units.Framing{Overhead: 26, MPU: 96,
+		LinkLayer: units.ATM}, units.PTM, 120
 	for _, c := range []struct {
 		shape tcctl.Shape
 		shown []string
@@ -53,7 +54,8 @@ func TestChangingHTBKeepsItsQueue(t *testing.T) {
 }
 
 func TestSomeonesShaperIsNotOurs(t *testing.T) {
-	for _, theirs := range []string{"handle 1: htb", "handle 7265: pfifo", "handle 1: tbf rate 1mbit burst 5k limit 9k"} {
+	for _, theirs := range []string{"handle 1: htb", "handle 7265: pfifo",
+		"handle 1: tbf rate 1mbit burst 5k limit 9k"} {
 		h := newHost(t, "tc qdisc add dev wan root "+theirs)
 		root := h.qdiscs(h.wan).Root
 		labtest.Check(t, h.Unshape(h.wan.Index, root))

@@ -46,7 +46,10 @@ func cutTcmsg(data []byte) (tc.Msg, []byte, bool) {
 	if len(data) < sizeofTcmsg {
 		return tc.Msg{}, nil, false
 	}
-	header := tc.Msg{Ifindex: native.Uint32(data[4:]), Handle: native.Uint32(data[8:]), Parent: native.Uint32(data[12:]), Info: native.Uint32(data[16:])}
+	header := tc.Msg{
+		Ifindex: native.Uint32(data[4:]), Handle: native.Uint32(data[8:]), Parent: native.Uint32(data[12:]),
+		Info: native.Uint32(data[16:]),
+	}
 	return header, data[sizeofTcmsg:], true
 }
 

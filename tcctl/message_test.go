@@ -18,18 +18,23 @@ func statsAttribute(sent uint64, packets, drops, length, backlog uint32) []byte 
 	for _, field := range []uint32{packets, drops, 0, 0, 0, length, backlog, 0} {
 		stats = native.AppendUint32(stats, field)
 	}
-	attributes, _ := netlink.MarshalAttributes([]netlink.Attribute{{Type: tcaKind, Data: []byte("odd\x00")}, {Type: tcaStats, Data: stats}})
+	attributes, _ := netlink.MarshalAttributes([]netlink.Attribute{
+		{Type: tcaKind, Data: []byte("odd\x00")}, {Type: tcaStats, Data: stats},
+	})
 	return attributes
 }
 
 func message(kind netlink.HeaderType, sequence uint32, body []byte) []byte {
-	header := netlink.Header{Length: uint32(unix.SizeofNlMsghdr + len(body)), Type: kind, Flags: netlink.Multi, Sequence: sequence}
+	header := netlink.Header{
+		Length: uint32(unix.SizeofNlMsghdr + len(body)), Type: kind, Flags: netlink.Multi, Sequence: sequence,
+	}
 	data, _ := netlink.Message{Header: header, Data: body}.MarshalBinary()
 	return data
 }
 
 func rootMessage(sequence, ifindex uint32, attributes []byte) []byte {
-	return message(unix.RTM_NEWQDISC, sequence, append(appendTcmsg(nil, tc.Msg{Ifindex: ifindex, Parent: tc.HandleRoot}), attributes...))
+	return message(unix.RTM_NEWQDISC, sequence,
+		append(appendTcmsg(nil, tc.Msg{Ifindex: ifindex, Parent: tc.HandleRoot}), attributes...))
 }
 
 func TestAttributeFindsWhatTheLibraryWrote(t *testing.T) {
@@ -49,7 +54,8 @@ func TestAttributeFindsWhatTheLibraryWrote(t *testing.T) {
 }
 
 func TestLengthBelowZeroReadsAsEmpty(t *testing.T) {
-	if got := parseStats(statsAttribute(1<<40, 2, 3, math.MaxUint32, math.MaxUint32-1513)); got != (Stats{Sent: 1 << 40, SentPackets: 2, Drops: 3}) {
+	got := parseStats(statsAttribute(1<<40, 2, 3, math.MaxUint32, math.MaxUint32-1513))
+	if got != (Stats{Sent: 1 << 40, SentPackets: 2, Drops: 3}) {
 		t.Errorf("%+v", got)
 	}
 }
@@ -57,12 +63,14 @@ func TestLengthBelowZeroReadsAsEmpty(t *testing.T) {
 func TestSamplerSkipsLeftoversAndReportsErrors(t *testing.T) {
 	s, errno := &Sampler{sequence: 2}, -int32(unix.EBUSY)
 	_, done, err := s.consume(slices.Concat(
-		rootMessage(1, 7, statsAttribute(1, 1, 1, 1, 1)), message(netlink.Done, 1, nil), rootMessage(2, 7, statsAttribute(2, 2, 2, 2, 2)),
+		rootMessage(1, 7, statsAttribute(1, 1, 1, 1, 1)), message(netlink.Done, 1, nil),
+		rootMessage(2, 7, statsAttribute(2, 2, 2, 2, 2)),
 	))
 	if stats, _ := s.find(7); done || err != nil || stats.Backlog != 2 {
 		t.Errorf("done %t, %v, %+v", done, err, stats)
 	}
-	if _, done, err = s.consume(message(netlink.Done, 2, native.AppendUint32(nil, uint32(errno)))); !done || !errors.Is(err, unix.EBUSY) {
+	if _, done, err = s.consume(message(netlink.Done, 2, native.AppendUint32(nil, uint32(errno)))); !done ||
+		!errors.Is(err, unix.EBUSY) {
 		t.Errorf("done %t, %v", done, err)
 	}
 }

@@ -48,7 +48,8 @@ func (c *Conn) addReturnQdiscs(device Link, back *tc.Bpf) error {
 	if device.TxQueues > 1 {
 		header := appendTcmsg(nil, tc.Msg{Ifindex: uint32(device.Index), Parent: tc.HandleRoot, Handle: mark << 16})
 		kind := func(encoder *netlink.AttributeEncoder) { encoder.String(tcaKind, "mq") } // unknown to go-tc
-		if _, err := c.execute(unix.RTM_NEWQDISC, netlink.Acknowledge|netlink.Create|netlink.Replace, header, kind); err != nil {
+		_, err := c.execute(unix.RTM_NEWQDISC, netlink.Acknowledge|netlink.Create|netlink.Replace, header, kind)
+		if err != nil {
 			return err
 		}
 	}

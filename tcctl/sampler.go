@@ -19,7 +19,8 @@ const (
 	censusInterval = 30 * time.Second
 )
 
-// The kernel never sends more at once than the reader has room for, given this much, and a larger buffer makes it allocate more.
+// The kernel never sends more at once than the reader has room for, given this much,
+// and a larger buffer makes it allocate more.
 const datagramSize = 8 << 10
 
 // Sampler reads root qdiscs' statistics without allocating. It keeps a plain
@@ -99,7 +100,8 @@ func (s *Sampler) get(ifindex int) error {
 	s.request = appendTcmsg(s.begin(), tc.Msg{Ifindex: uint32(ifindex), Parent: tc.HandleRoot})
 	_, err := s.exchange(unix.RTM_GETQDISC, unix.NLM_F_ECHO)
 	// About a device that has never been up, the kernel says nothing at all.
-	if errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.ENODEV) || errors.Is(err, unix.EINVAL) || errors.Is(err, unix.ENOENT) {
+	if errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.ENODEV) || errors.Is(err, unix.EINVAL) ||
+		errors.Is(err, unix.ENOENT) {
 		return nil
 	}
 	return err

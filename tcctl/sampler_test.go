@@ -32,7 +32,8 @@ func (h *host) socket(domain, kind, protocol int) (fd int) {
 func (h *host) sendFrames(count int) {
 	fd := h.socket(unix.AF_PACKET, unix.SOCK_RAW, 0)
 	for range count {
-		if err := unix.Sendto(fd, make([]byte, 1000), 0, &unix.SockaddrLinklayer{Ifindex: h.wan.Index}); !errors.Is(err, unix.ENOBUFS) {
+		err := unix.Sendto(fd, make([]byte, 1000), 0, &unix.SockaddrLinklayer{Ifindex: h.wan.Index})
+		if !errors.Is(err, unix.ENOBUFS) {
 			labtest.Check(h.t, err)
 		}
 	}

@@ -49,7 +49,8 @@ func (p pair) flow(t *testing.T, from int, ipv6 bool) (in int, out sender) {
 	labtest.Check(t, unix.SetsockoptInt(in, level, receiveClass, 1))
 	labtest.Check(t, unix.SetsockoptInt(in, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1))
 	labtest.Check(t, unix.SetsockoptInt(in, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 1<<20))
-	labtest.Check(t, unix.SetsockoptTimeval(in, unix.SOL_SOCKET, unix.SO_RCVTIMEO, new(unix.NsecToTimeval(int64(10*time.Second)))))
+	labtest.Check(t, unix.SetsockoptTimeval(in, unix.SOL_SOCKET, unix.SO_RCVTIMEO,
+		new(unix.NsecToTimeval(int64(10*time.Second)))))
 	// An address is not usable until the kernel has seen its device's carrier.
 	labtest.Eventually(t, "the address is usable", func() bool { return unix.Bind(in, out.to) == nil })
 	var err error
@@ -83,7 +84,8 @@ func receive(t *testing.T, in int) (got arrival) {
 	labtest.Check(t, err)
 	for _, message := range messages {
 		if message.Header.Level == unix.SOL_SOCKET {
-			got.at = time.Unix(int64(binary.NativeEndian.Uint64(message.Data)), int64(binary.NativeEndian.Uint64(message.Data[8:])))
+			got.at = time.Unix(int64(binary.NativeEndian.Uint64(message.Data)),
+				int64(binary.NativeEndian.Uint64(message.Data[8:])))
 		} else { // a byte, or an int in either byte order
 			got.ecn = (message.Data[0] | message.Data[len(message.Data)-1]) & ce
 		}

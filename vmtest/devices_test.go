@@ -111,7 +111,8 @@ func checkDirection(t *testing.T, p pair, d device, from int, datapath *loader.D
 	send(t, otherOut, ect0, size)
 	for _, got := range []arrival{receive(t, in), receive(t, in), receive(t, otherIn)} {
 		if got.size != size || got.ecn != ce {
-			t.Errorf("%s: %d bytes with codepoint %d arrived, want only marked packets of %d", what, got.size, got.ecn, size)
+			t.Errorf("%s: %d bytes with codepoint %d arrived, want only marked packets of %d",
+				what, got.size, got.ecn, size)
 		}
 		// The kernel lets a program name the clock of a departure time only on IP packets.
 		if (from == 0 || !d.wrapped) && (got.at.Before(start) || got.at.After(time.Now())) {

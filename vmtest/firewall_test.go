@@ -27,16 +27,18 @@ func addCountingFilter(t *testing.T, node *lab.Namespace, device string) func() 
 	counter, err := ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.Array, KeySize: 4, ValueSize: 8, MaxEntries: 1})
 	labtest.Check(t, err)
 	t.Cleanup(func() { _ = counter.Close() })
-	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Type: ebpf.SchedCLS, License: "MIT", Instructions: asm.Instructions{
-		asm.LoadMapValue(asm.R1, counter.FD(), 0), asm.Mov.Imm(asm.R2, 1), asm.StoreXAdd(asm.R1, asm.R2, asm.DWord),
-		asm.Mov.Imm(asm.R0, -1), asm.Return(),
-	}})
+	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Type: ebpf.SchedCLS, License: "MIT",
+		Instructions: asm.Instructions{
+			asm.LoadMapValue(asm.R1, counter.FD(), 0), asm.Mov.Imm(asm.R2, 1), asm.StoreXAdd(asm.R1, asm.R2, asm.DWord),
+			asm.Mov.Imm(asm.R0, -1), asm.Return(),
+		}})
 	labtest.Check(t, err)
 	defer program.Close()
 	labtest.Shell(t, node, "tc qdisc add dev "+device+" clsact")
 	labtest.Check(t, node.Netlink.FilterAdd(&netlink.BpfFilter{
 		FilterAttrs: netlink.FilterAttrs{
-			LinkIndex: connect(t, node).index(device), Parent: uint32(tcctl.Ingress), Priority: 2, Protocol: unix.ETH_P_ALL,
+			LinkIndex: connect(t, node).index(device), Parent: uint32(tcctl.Ingress), Priority: 2,
+			Protocol: unix.ETH_P_ALL,
 		},
 		Fd: program.FD(), Name: "neighbour", DirectAction: true,
 	}))
@@ -71,7 +73,8 @@ func TestFirewallRunsInThisKernel(t *testing.T) {
 				send(t, out, notECT, 100)
 				receive(t, in)
 			}
-			for who, seen := range map[string]uint64{"filter": atFilter() - filterBefore, "chain": atChain() - chainBefore} {
+			for who, seen := range map[string]uint64{"filter": atFilter() - filterBefore,
+				"chain": atChain() - chainBefore} {
 				if seen < packets || seen >= 2*packets { // neighbour discovery adds a few
 					t.Errorf("the %s saw %d packets of %d", who, seen, packets)
 				}

@@ -21,8 +21,9 @@ import (
 
 const (
 	vlan    = "ip link add link wire name top type vlan id 7"
-	stacked = "ip link add link wire name mid type vlan proto 802.1ad id 7; ip link set mid up; ip link add link mid name top type vlan id 8"
-	bond    = "ip link add top type bond mode balance-xor; ip link set wire down master top"
+	stacked = "ip link add link wire name mid type vlan proto 802.1ad id 7; ip link set mid up; " +
+		"ip link add link mid name top type vlan id 8"
+	bond = "ip link add top type bond mode balance-xor; ip link set wire down master top"
 )
 
 var (
@@ -44,10 +45,12 @@ func wireGuard(t *testing.T, p pair) {
 	for end := range p {
 		key, err := ecdh.X25519().GenerateKey(rand.Reader)
 		labtest.Check(t, err)
-		private[end], public[end] = base64.StdEncoding.EncodeToString(key.Bytes()), base64.StdEncoding.EncodeToString(key.PublicKey().Bytes())
+		private[end], public[end] = base64.StdEncoding.EncodeToString(key.Bytes()),
+			base64.StdEncoding.EncodeToString(key.PublicKey().Bytes())
 	}
 	for end := range p {
-		p.shell(t, end, fmt.Sprintf("ip link add top type wireguard; echo %s | wg set top listen-port 51820 private-key /proc/self/fd/0 "+
+		p.shell(t, end, fmt.Sprintf("ip link add top type wireguard; "+
+			"echo %s | wg set top listen-port 51820 private-key /proc/self/fd/0 "+
 			"peer %s endpoint $THERE:51820 allowed-ips 0.0.0.0/0,::/0", private[end], public[1-end]))
 	}
 }
@@ -64,10 +67,13 @@ func pppoe(t *testing.T, p pair) {
 				return fd
 			}
 			socket := open(unix.Socket(unix.AF_PPPOX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, protocolOE))
-			labtest.Check(t, unix.Connect(socket, &unix.SockaddrPPPoE{SID: session, Remote: hardwareAddress(1 - end), Dev: "mid"}))
+			labtest.Check(t, unix.Connect(socket, &unix.SockaddrPPPoE{
+				SID: session, Remote: hardwareAddress(1 - end), Dev: "mid",
+			}))
 			number, err := unix.IoctlGetUint32(socket, unix.PPPIOCGCHAN)
 			labtest.Check(t, err)
-			channel, unit := open(unix.Open("/dev/ppp", unix.O_RDWR|unix.O_CLOEXEC, 0)), open(unix.Open("/dev/ppp", unix.O_RDWR|unix.O_CLOEXEC, 0))
+			channel, unit := open(unix.Open("/dev/ppp", unix.O_RDWR|unix.O_CLOEXEC, 0)),
+				open(unix.Open("/dev/ppp", unix.O_RDWR|unix.O_CLOEXEC, 0))
 			labtest.Check(t, unix.IoctlSetPointerInt(channel, unix.PPPIOCATTCHAN, int(number)))
 			first := new(int32)
 			labtest.Check(t, ioctl(unit, unix.PPPIOCNEWUNIT, unsafe.Pointer(first)))

@@ -31,7 +31,8 @@ func executable(t *testing.T) string {
 
 // checkRefused runs attach from a thread that restrict has changed, and wants an error with these words.
 func checkRefused(t *testing.T, words string, restrict func() error) {
-	const state = "ip -br link | cut -d' ' -f1; tc qdisc show; tc filter show dev wan egress; tc filter show dev wan ingress"
+	const state = "ip -br link | cut -d' ' -f1; tc qdisc show; tc filter show dev wan egress; " +
+		"tc filter show dev wan ingress"
 	node := labtest.Namespace(t, oneDevice)
 	before, remctl := labtest.Shell(t, node, state), executable(t)
 	var output []byte
@@ -40,13 +41,15 @@ func checkRefused(t *testing.T, words string, restrict func() error) {
 		runtime.LockOSThread() // never unlocked: the thread ends, and the restriction with it
 		ended <- node.Do(func() (err error) {
 			if err = restrict(); err == nil {
-				output, err = exec.Command(remctl, "attach", "wan", "--rate=1mbit", "--ingress-rate=1mbit").CombinedOutput()
+				output, err = exec.Command(remctl, "attach", "wan", "--rate=1mbit",
+					"--ingress-rate=1mbit").CombinedOutput()
 			}
 			return err
 		})
 	}()
 	err := <-ended
-	if exit, exited := errors.AsType[*exec.ExitError](err); !exited || exit.ExitCode() != 1 || !strings.Contains(string(output), words) {
+	exit, exited := errors.AsType[*exec.ExitError](err)
+	if !exited || exit.ExitCode() != 1 || !strings.Contains(string(output), words) {
 		t.Errorf("%v: %s\nwant exit status 1 and %q", err, output, words)
 	}
 	if after := labtest.Shell(t, node, state); after != before {
@@ -64,7 +67,8 @@ func TestKernelWithoutBPFIsNamed(t *testing.T) {
 			{Code: unix.BPF_RET | unix.BPF_K, K: unix.SECCOMP_RET_ALLOW},
 		}
 		program := &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}
-		if _, _, errno := unix.Syscall(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, 0, uintptr(unsafe.Pointer(program))); errno != 0 {
+		_, _, errno := unix.Syscall(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, 0, uintptr(unsafe.Pointer(program)))
+		if errno != 0 {
 			return errno
 		}
 		return nil
@@ -72,13 +76,16 @@ func TestKernelWithoutBPFIsNamed(t *testing.T) {
 }
 
 func TestMissingPrivilegeIsNamed(t *testing.T) {
-	checkRefused(t, "CAP_NET_ADMIN", func() error { return unix.Prctl(unix.PR_CAPBSET_DROP, unix.CAP_NET_ADMIN, 0, 0, 0) })
+	checkRefused(t, "CAP_NET_ADMIN", func() error {
+		return unix.Prctl(unix.PR_CAPBSET_DROP, unix.CAP_NET_ADMIN, 0, 0, 0)
+	})
 }
 
 // checkAutomaticShaper asks tc whether there is an fq.
 func checkAutomaticShaper(t *testing.T) settings.Shaper {
 	node := labtest.Namespace(t, oneDevice)
-	want := settings.Shaper(strings.TrimSpace(labtest.Shell(t, node, "tc qdisc add dev lan root fq 2>/dev/null && tc qdisc delete dev lan root && echo edt || echo htb")))
+	want := settings.Shaper(strings.TrimSpace(labtest.Shell(t, node,
+		"tc qdisc add dev lan root fq 2>/dev/null && tc qdisc delete dev lan root && echo edt || echo htb")))
 	if want == settings.ShaperHTB {
 		checkEDTRefused(t, node)
 	}

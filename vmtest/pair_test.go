@@ -44,7 +44,8 @@ func newPair(t *testing.T, build func(*testing.T, pair)) pair {
 		labtest.Check(t, err)
 		defer far.Close()
 		attributes := netlink.NewLinkAttrs()
-		attributes.Name, attributes.HardwareAddr, attributes.NumTxQueues, attributes.NumRxQueues = wire, hardwareAddress(0), 1, 1
+		attributes.Name, attributes.HardwareAddr, attributes.NumTxQueues, attributes.NumRxQueues = wire,
+			hardwareAddress(0), 1, 1
 		veth := netlink.NewVeth(attributes)
 		veth.PeerName, veth.PeerHardwareAddr, veth.PeerNamespace = wire, hardwareAddress(1), netlink.NsFd(far)
 		return p[0].Netlink.LinkAdd(veth)
@@ -72,7 +73,8 @@ func (p pair) address(t *testing.T, end int, device, prefix string) {
 
 // shell runs commands at one end, with the addresses on the wire in HERE and THERE.
 func (p pair) shell(t *testing.T, end int, commands ...string) {
-	labtest.Shell(t, p[end], append([]string{fmt.Sprintf("HERE=10.0.0.%d THERE=10.0.0.%d", end+1, 2-end)}, commands...)...)
+	labtest.Shell(t, p[end],
+		append([]string{fmt.Sprintf("HERE=10.0.0.%d THERE=10.0.0.%d", end+1, 2-end)}, commands...)...)
 }
 
 func byShell(command string) func(*testing.T, pair) {

@@ -57,13 +57,17 @@ func (all results) plot(a axis, path string) error {
 	var names []string
 	for index, row := range rows {
 		names = append(names, row.Name)
-		p.Add(&plotter.Line{XYs: plotter.XYs{{X: float64(index), Y: a.least}, {X: float64(index), Y: a.most}}, LineStyle: faint})
+		p.Add(&plotter.Line{
+			XYs: plotter.XYs{{X: float64(index), Y: a.least}, {X: float64(index), Y: a.most}}, LineStyle: faint,
+		})
 	}
 	for _, mark := range marks {
 		dots := &plotter.Scatter{GlyphStyle: mark.style}
 		for index, row := range rows {
 			if runs := all.of(row, mark.contender); len(runs) > 0 && runs.median(a.read) != 0 {
-				dots.XYs = append(dots.XYs, plotter.XY{X: float64(index), Y: min(max(runs.median(a.read), a.least), a.most)})
+				dots.XYs = append(dots.XYs, plotter.XY{
+					X: float64(index), Y: min(max(runs.median(a.read), a.least), a.most),
+				})
 			}
 		}
 		p.Add(dots)

@@ -18,7 +18,9 @@ func check(t *testing.T, err error) {
 }
 
 func basic(contender scenario.Contender, goodputPct, bulkMS float64) scenario.Result {
-	return scenario.Result{Row: "basic", Contender: contender, GoodputPct: goodputPct, Bulk: scenario.Delay{Mean: bulkMS}}
+	return scenario.Result{
+		Row: "basic", Contender: contender, GoodputPct: goodputPct, Bulk: scenario.Delay{Mean: bulkMS},
+	}
 }
 
 func TestVerdictNamesClearDifferencesOnly(t *testing.T) {
@@ -27,7 +29,10 @@ func TestVerdictNamesClearDifferencesOnly(t *testing.T) {
 		counts, words string
 	}{
 		{basic(scenario.Remctl, 98.5, 12), "| CAKE | 0 | 1 | 0 | 0 |", "loses\n\nOn no row"},
-		{basic(scenario.Remctl, 97, 10), "| CAKE | 0 | 0 | 0 | 1 |", "| basic | CAKE | goodput 97.0 % against 99.0 % |"},
+		{
+			basic(scenario.Remctl, 97, 10), "| CAKE | 0 | 0 | 0 | 1 |",
+			"| basic | CAKE | goodput 97.0 % against 99.0 % |",
+		},
 		{basic(scenario.Remctl, 99, 5), "| CAKE | 1 | 0 | 0 | 0 |", "| basic | bulk delay 5.0 ms against 10.0 ms |"},
 		{basic(scenario.Remctl, 90, 5), "| CAKE | 0 | 0 | 1 | 0 |", "| basic | CAKE | goodput 90.0 %"},
 	} {
@@ -68,6 +73,7 @@ func TestPageMatchesTheStoredResults(t *testing.T) {
 	filled, err := fill(string(page), all)
 	check(t, err)
 	if filled != string(page) {
-		t.Errorf("%s is not what its results give: run `go run ./bench/report`, or `make bench` if a row changed", pagePath)
+		t.Errorf("%s is not what its results give: run `go run ./bench/report`, or `make bench` if a row changed",
+			pagePath)
 	}
 }

@@ -10,7 +10,8 @@ import (
 
 func title(contender scenario.Contender) string {
 	titles := map[scenario.Contender]string{
-		scenario.CAKE: "CAKE", scenario.DualPI2: "DualPI2", scenario.PIE: "PIE", scenario.RED: "RED", scenario.FIFO: "FIFO",
+		scenario.CAKE: "CAKE", scenario.DualPI2: "DualPI2", scenario.PIE: "PIE", scenario.RED: "RED",
+		scenario.FIFO: "FIFO",
 	}
 	return cmp.Or(titles[contender], string(contender))
 }
@@ -30,7 +31,8 @@ func (all results) tables() string {
 			"Groups: share, delay")
 		for _, row := range family.Rows {
 			settle, measure := row.Timing()
-			links += tableRow(row.Name, row.Link(), row.Load(), fmt.Sprintf("%g + %g", settle.Seconds(), measure.Seconds()))
+			links += tableRow(row.Name, row.Link(), row.Load(),
+				fmt.Sprintf("%g + %g", settle.Seconds(), measure.Seconds()))
 			name := row.Name
 			for _, contender := range row.Contenders() {
 				if runs := all.of(row, contender); len(runs) > 0 {

@@ -40,7 +40,8 @@ func criteria(row scenario.Row) []criterion {
 			all = append(all, criterion{name: "L4S delay", format: "%.1f ms", read: ofGroup(group, delay), least: 1})
 		case index == 0 && row.Among == scenario.AmongNone: // the first group is the one to be protected
 			all = append(all, criterion{
-				name: "the ordinary flows' share", format: "%.0f %%", read: ofGroup(group, share), higherWins: true, least: 5,
+				name: "the ordinary flows' share", format: "%.0f %%",
+				read: ofGroup(group, share), higherWins: true, least: 5,
 			})
 		}
 	}
@@ -104,12 +105,14 @@ func (all results) verdict() string {
 	var losses string
 	for _, peer := range []scenario.Contender{scenario.CAKE, scenario.FQCoDel, scenario.DualPI2} {
 		s := all.against(peer)
-		text += tableRow(title(peer), fmt.Sprint(s.ahead), fmt.Sprint(s.level), fmt.Sprint(s.mixed), fmt.Sprint(s.behind))
+		text += tableRow(title(peer), fmt.Sprint(s.ahead), fmt.Sprint(s.level), fmt.Sprint(s.mixed),
+			fmt.Sprint(s.behind))
 		losses += s.losses
 	}
 	return text + "\n" + all.repeatability() +
 		"\n## Where remctl loses\n\n" + listing(losses, "Row", "To", "remctl's figure against the peer's") +
-		"\n## Where it leads CAKE\n\n" + listing(all.against(scenario.CAKE).leads, "Row", "remctl's figure against CAKE's")
+		"\n## Where it leads CAKE\n\n" +
+		listing(all.against(scenario.CAKE).leads, "Row", "remctl's figure against CAKE's")
 }
 
 func listing(rows string, columns ...string) string {
@@ -123,13 +126,15 @@ func (all results) repeatability() string {
 	var widest float64
 	var where string
 	for _, row := range scenario.Rows() {
-		if runs := all.of(row, scenario.Remctl); len(runs) > 1 && row.GreedyFlows() >= 4 && runs.spread(goodput) >= widest {
+		runs := all.of(row, scenario.Remctl)
+		if len(runs) > 1 && row.GreedyFlows() >= 4 && runs.spread(goodput) >= widest {
 			widest, where = runs.spread(goodput), row.Name
 		}
 	}
 	if where == "" {
 		return "No row was run twice, so these results do not show how well they repeat.\n"
 	}
-	return fmt.Sprintf("On rows with four or more flows, remctl's goodput repeats within %.1f points (the widest is %s).\n",
+	return fmt.Sprintf("On rows with four or more flows, "+
+		"remctl's goodput repeats within %.1f points (the widest is %s).\n",
 		widest, where)
 }

@@ -16,7 +16,8 @@ var peerCommands = map[string]string{
 	"del": "detach", "delete": "detach", "remove": "detach", "stop": "detach", "disable": "detach", "down": "detach",
 	"show": "status", "list": "status", "ls": "status", "stats": "status",
 	"change": "set", "monitor": "watch", "daemon": "run", "check": "run --check", "version": "--version",
-	"sqm": "import sqm", "cake": "import tc", "uci": "import sqm", "openwrt": "import sqm", "systemd": "import networkd",
+	"sqm": "import sqm", "cake": "import tc", "uci": "import sqm", "openwrt": "import sqm",
+	"systemd": "import networkd",
 }
 
 func adviceForCommand(c *cli.Context) string {

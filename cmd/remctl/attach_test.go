@@ -22,18 +22,21 @@ func TestExistingQdiscsAreLeftAlone(t *testing.T) {
 			tc class add dev wan parent 1: classid 1:1 htb rate 10mbit
 			tc qdisc add dev wan parent 1:1 handle 2: pfifo limit 200`,
 		"pfifo_fast": "ip link add wan up type veth peer name modem; tc qdisc add dev wan root handle 1: pfifo_fast",
-		"mq":         "ip link add wan up numtxqueues 4 type veth peer name modem numrxqueues 4; tc qdisc add dev wan root handle 1: mq",
+		"mq": "ip link add wan up numtxqueues 4 type veth peer name modem numrxqueues 4; " +
+			"tc qdisc add dev wan root handle 1: mq",
 	} {
 		t.Run(kind, func(t *testing.T) {
 			namespace := labtest.Namespace(t, script)
 			const show = "tc -details qdisc show dev wan | grep -v -e clsact -e overhead; tc class show dev wan"
 			qdiscs, listing := labtest.Shell(t, namespace, show), labtest.Listing(t, namespace)
-			if got := mustRemctl(t, namespace, "attach", "wan"); !strings.HasPrefix(got, "wan: attached\n  now managing the queue of its "+kind) {
+			got := mustRemctl(t, namespace, "attach", "wan")
+			if !strings.HasPrefix(got, "wan: attached\n  now managing the queue of its "+kind) {
 				t.Errorf("attach prints %q", got)
 			}
 			mustRemctl(t, namespace, "set", "wan", "--target", "20p")
 			report := labtest.Status(t, namespace, "wan")[0]
-			if now := labtest.Shell(t, namespace, show); now != qdiscs || report.State != status.Active || report.Qdisc != kind || report.Shaper != "none" {
+			if now := labtest.Shell(t, namespace, show); now != qdiscs || report.State != status.Active ||
+				report.Qdisc != kind || report.Shaper != "none" {
 				t.Errorf("status is %+v with\n%s\nwant\n%s", report, now, qdiscs)
 			}
 			mustRemctl(t, namespace, "detach", "wan")
@@ -97,7 +100,9 @@ func TestDryRunPrintsStepsAndMakesNone(t *testing.T) {
 		}
 	}
 	report := labtest.Status(t, namespace, "modem")[0]
-	if now := labtest.Listing(t, namespace); now != before || report.State != status.Active || report.Rate != 10e6 || len(labtest.Pricers(t, namespace)) != 1 {
+	now := labtest.Listing(t, namespace)
+	if now != before || report.State != status.Active || report.Rate != 10e6 ||
+		len(labtest.Pricers(t, namespace)) != 1 {
 		t.Errorf("status is %+v with\n%s", report, now)
 	}
 }
@@ -135,7 +140,9 @@ func TestSetAddsAndRemovesRates(t *testing.T) {
 	labtest.ExpectSnapshot(t, namespace, attached, 1)
 
 	time.Sleep(2500 * time.Millisecond) // by now only the pricer can have kept the new direction active
-	if report := labtest.Status(t, namespace, "wan")[0]; report.State != status.Active || report.PricerPID != pid || report.Settings.Flags() != " --rate=6mbit --target=9ms --overhead=8" {
+	report := labtest.Status(t, namespace, "wan")[0]
+	if report.State != status.Active || report.PricerPID != pid ||
+		report.Settings.Flags() != " --rate=6mbit --target=9ms --overhead=8" {
 		t.Errorf("status is %+v", report)
 	}
 	mustRemctl(t, namespace, "detach", "wan")
@@ -155,10 +162,12 @@ func TestDeviceThatIsDownCanBeShaped(t *testing.T) {
 func TestManyInterfaces(t *testing.T) {
 	t.Parallel()
 	const count = 12
-	namespace := labtest.Namespace(t, fmt.Sprintf("for i in $(seq %d); do ip link add fifteen-chars$i up type veth peer name far$i; done", count))
+	namespace := labtest.Namespace(t,
+		fmt.Sprintf("for i in $(seq %d); do ip link add fifteen-chars$i up type veth peer name far$i; done", count))
 	bare := labtest.Snapshot(t, namespace)
 	for index := 1; index <= count; index++ {
-		mustRemctl(t, namespace, "attach", fmt.Sprint("fifteen-chars", index), "--ingress-rate", fmt.Sprint(index, "mbit"))
+		mustRemctl(t, namespace, "attach", fmt.Sprint("fifteen-chars", index), "--ingress-rate",
+			fmt.Sprint(index, "mbit"))
 	}
 	statuses := fromJSON[[]status.Status](t, mustRemctl(t, namespace, "status", "--json"))
 	isWrong := func(s status.Status) bool {
@@ -214,7 +223,8 @@ func TestPricerKeepsNothingOfItsCaller(t *testing.T) {
 	startProcess(t, namespace, command).wait(t).expect(t, 0)
 
 	pid := labtest.Status(t, namespace, "wan")[0].PricerPID
-	held := labtest.Shell(t, namespace, fmt.Sprintf(`cd /proc/%d; readlink cwd fd/0 fd/1 fd/2; cut -d' ' -f6,7 stat; readlink fd/* | grep pipe || true`, pid))
+	held := labtest.Shell(t, namespace, fmt.Sprintf(`cd /proc/%d; readlink cwd fd/0 fd/1 fd/2; cut -d' ' -f6,7 stat; `+
+		`readlink fd/* | grep pipe || true`, pid))
 	if want := fmt.Sprintf("/\n/dev/null\n/dev/null\n/dev/null\n%d 0\n", pid); held != want {
 		t.Errorf("its folder, streams, session, terminal and pipes are\n%swant\n%s", held, want)
 	}
@@ -227,8 +237,9 @@ func TestAttachSaysWhatIsInForceAndWhatIsGone(t *testing.T) {
 		{"attach wan --rate 19mbit --ingress-rate 92mbit --target 9ms", "wan: attached\n" +
 			"  now shaping outgoing traffic to 19 Mbit/s and incoming to 92 Mbit/s; target 9ms\n" +
 			"  check it under load with `remctl status wan`\n"},
-		{"attach wan --ingress-rate 90mbit", "wan: attached\n  now shaping incoming traffic to 90 Mbit/s; target 5ms\n" +
-			"  removed the outgoing shaper (19 Mbit/s), --target=9ms\n"},
+		{"attach wan --ingress-rate 90mbit",
+			"wan: attached\n  now shaping incoming traffic to 90 Mbit/s; target 5ms\n" +
+				"  removed the outgoing shaper (19 Mbit/s), --target=9ms\n"},
 		{"status wan", "wan ingress: active\n  verdict   idle\n"},
 	} {
 		if got := mustRemctl(t, namespace, strings.Fields(step[0])...); !strings.HasPrefix(got, step[1]) {

@@ -35,7 +35,8 @@ func TestLargeBadFilesGetAShortRefusal(t *testing.T) {
 			got := p.wait(t)
 			// Processor time does not depend on the machine's load. The quadratic refusal took minutes.
 			if got.code != exitUsage || len(got.stderr) > 1000 || p.ProcessState.UserTime() > 3*time.Second {
-				t.Errorf("%s with %s: exit code %d after %s: %.2000s", command, name, got.code, p.ProcessState.UserTime(), got.stderr)
+				t.Errorf("%s with %s: exit code %d after %s: %.2000s",
+					command, name, got.code, p.ProcessState.UserTime(), got.stderr)
 			}
 		}
 	}
@@ -45,7 +46,8 @@ func TestLongArgumentsAreNotEchoedWhole(t *testing.T) {
 	t.Parallel()
 	long := strings.Repeat("x", 100_000)
 	for _, line := range []string{
-		"X", "status X", "status --X", "status wan X", "attach wan --law X", "watch wan --interval X", "probe --count X",
+		"X", "status X", "status --X", "status wan X", "attach wan --law X", "watch wan --interval X",
+		"probe --count X",
 		"demo --rate X", "experiment X", "stability --rtt X", "run --config X", "import sqm X", "help X",
 	} {
 		got := remctl(t, nil, strings.Fields(strings.ReplaceAll(line, "X", long))...)

@@ -11,12 +11,17 @@ import (
 
 func TestCompletion(t *testing.T) {
 	t.Parallel()
-	namespace := labtest.Namespace(t, addVeth("wan"), "ip link add 'w\x1b[2J' type veth peer name 'w$(x)'", "ip link add remctl2 type ifb")
+	namespace := labtest.Namespace(t, addVeth("wan"), "ip link add 'w\x1b[2J' type veth peer name 'w$(x)'",
+		"ip link add remctl2 type ifb")
 	for typed, want := range map[string][]string{
-		"wat": {"watch"}, "import ": {"networkd", "sqm", "tc"}, "run --c": {"--check", "--config"}, "set wan --ingress-r": {"--ingress-rate"},
-		"attach w": {"w$(x)", "wan"}, "attach --rate 1mbit wa": {"wan"}, "detach r": nil, "attach --rate ": nil, "shell": nil, "nonsense ": nil,
+		"wat": {"watch"}, "import ": {"networkd", "sqm", "tc"}, "run --c": {"--check", "--config"},
+		"set wan --ingress-r": {"--ingress-rate"},
+		"attach w":            {"w$(x)", "wan"}, "attach --rate 1mbit wa": {"wan"}, "detach r": nil,
+		"attach --rate ": nil,
+		"shell":          nil, "nonsense ": nil,
 	} {
-		got := strings.Fields(mustRemctl(t, namespace, append([]string{"shell-complete", "--"}, strings.Split(typed, " ")...)...))
+		got := strings.Fields(mustRemctl(t, namespace,
+			append([]string{"shell-complete", "--"}, strings.Split(typed, " ")...)...))
 		if slices.Sort(got); !slices.Equal(got, want) {
 			t.Errorf("%q: got %q, want %q", typed, got, want)
 		}

@@ -20,7 +20,9 @@ func detachCommand() *cli.Command {
 Examples:
   remctl detach wan
   remctl detach --all`,
-		Flags:  []cli.Flag{switchFlag("all", "detach every interface of this network namespace, and stop its service"), dryRunFlag()},
+		Flags: []cli.Flag{
+			switchFlag("all", "detach every interface of this network namespace, and stop its service"), dryRunFlag(),
+		},
 		Action: detach,
 	}
 }

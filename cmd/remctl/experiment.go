@@ -19,7 +19,8 @@ import (
 func experimentCommand() *cli.Command {
 	var list strings.Builder
 	for _, e := range experiment.All() {
-		fmt.Fprintf(&list, "\n  %-11s %s\n  %-11s %.0f s each: %s", e.Name, e.Summary, "", e.Duration().Seconds(), strings.Join(e.SchemeNames(), ", "))
+		fmt.Fprintf(&list, "\n  %-11s %s\n  %-11s %.0f s each: %s", e.Name, e.Summary, "",
+			e.Duration().Seconds(), strings.Join(e.SchemeNames(), ", "))
 	}
 	return &cli.Command{
 		Name:      "experiment",
@@ -35,8 +36,12 @@ Examples:
   remctl experiment wireless --out quick --step 5s --only droptail,rem`,
 		Flags: []cli.Flag{
 			&cli.StringFlag{Name: "out", Usage: "the folder for the CSV files and plots; required"},
-			&cli.StringFlag{Name: "step", DefaultText: "as published", Usage: "the length of each phase, from 100ms to 600s"},
-			&cli.StringSliceFlag{Name: "only", DefaultText: "all", Usage: "the schemes to run, with commas between them"},
+			&cli.StringFlag{
+				Name: "step", DefaultText: "as published", Usage: "the length of each phase, from 100ms to 600s",
+			},
+			&cli.StringSliceFlag{
+				Name: "only", DefaultText: "all", Usage: "the schemes to run, with commas between them",
+			},
 		},
 		Action: runExperiment,
 	}
@@ -49,7 +54,8 @@ func chosenExperiment(c *cli.Context) (e experiment.Experiment, schemes []experi
 	if c.IsSet("step") {
 		e.Step, err = units.ParseDuration(c.String("step"))
 		if err != nil || e.Step < experiment.ShortestStep || e.Step > experiment.LongestStep {
-			return e, nil, fmt.Errorf("step: %q is out of range: it must be a time from 100ms to 600s", c.String("step"))
+			return e, nil, fmt.Errorf("step: %q is out of range: it must be a time from 100ms to 600s",
+				c.String("step"))
 		}
 	}
 	if schemes, err = e.Pick(c.StringSlice("only")); err == nil && c.String("out") == "" {
@@ -79,7 +85,8 @@ func runExperiment(c *cli.Context) error {
 		err = errors.New("interrupted")
 	}
 	if err != nil {
-		err = fmt.Errorf("%s, %s: %w; finished schemes are kept, and --only %s runs the rest", e.Name, left[0], err, strings.Join(left, ","))
+		err = fmt.Errorf("%s, %s: %w; finished schemes are kept, and --only %s runs the rest",
+			e.Name, left[0], err, strings.Join(left, ","))
 	}
 	if err := errors.Join(err, e.Report(c.App.Writer, dir)); err != nil {
 		return err
@@ -89,7 +96,9 @@ func runExperiment(c *cli.Context) error {
 }
 
 // runSchemes stops at the first error, and returns the names of the schemes that have not finished.
-func runSchemes(c *cli.Context, e experiment.Experiment, schemes []experiment.Scheme, dir string) (left []string, err error) {
+func runSchemes(
+	c *cli.Context, e experiment.Experiment, schemes []experiment.Scheme, dir string,
+) (left []string, err error) {
 	progress := startProgress(c.App.ErrWriter, e.Duration()*time.Duration(len(schemes)))
 	defer progress.stop()
 	defer finishFirst()()

@@ -20,8 +20,11 @@ func remRenoLoaded(t *testing.T) bool {
 func TestInterruptedExperimentKeepsWhatIsFinished(t *testing.T) {
 	labtest.NeedRoot(t)
 	dir, wasLoaded := t.TempDir(), remRenoLoaded(t)
-	p := startRemctl(t, nil, "experiment", "wireless", "--out", dir, "--step", "200ms", "--only", "droptail,rem,red-10-30")
-	labtest.Eventually(t, "the second scheme runs", func() bool { return strings.Contains(p.stderr.String(), "rem, 2 of 3") && remRenoLoaded(t) })
+	p := startRemctl(t, nil, "experiment", "wireless", "--out", dir, "--step", "200ms", "--only",
+		"droptail,rem,red-10-30")
+	labtest.Eventually(t, "the second scheme runs", func() bool {
+		return strings.Contains(p.stderr.String(), "rem, 2 of 3") && remRenoLoaded(t)
+	})
 	labtest.Check(t, p.Process.Signal(os.Interrupt))
 	got := p.wait(t)
 	got.expect(t, exitFailure, "left)", "interrupted", "--only rem,red-10-30")

@@ -19,7 +19,8 @@ func manualCommand() *cli.Command {
 		Action: func(c *cli.Context) error {
 			var body strings.Builder
 			describe(&body, "remctl", &cli.Command{Subcommands: commands()}, map[string]string{})
-			_, err := strings.NewReplacer("@COMMANDS@\n", body.String(), "@VERSION@", roff(buildVersion())).WriteString(c.App.Writer, manualFrame)
+			filler := strings.NewReplacer("@COMMANDS@\n", body.String(), "@VERSION@", roff(buildVersion()))
+			_, err := filler.WriteString(c.App.Writer, manualFrame)
 			return err
 		},
 	}
@@ -28,7 +29,8 @@ func manualCommand() *cli.Command {
 // describe writes a command and those below it. seen has the command at which each setting is explained.
 func describe(to *strings.Builder, name string, command *cli.Command, seen map[string]string) {
 	if command.Action != nil {
-		fmt.Fprintf(to, ".SS %s\n%s.\n", roff(strings.TrimSpace(name+" "+command.ArgsUsage)), roff(strings.ToUpper(command.Usage[:1])+command.Usage[1:]))
+		fmt.Fprintf(to, ".SS %s\n%s.\n", roff(strings.TrimSpace(name+" "+command.ArgsUsage)),
+			roff(strings.ToUpper(command.Usage[:1])+command.Usage[1:]))
 		for paragraph := range strings.SplitSeq(command.Description, "\n\n") {
 			if strings.Contains(paragraph, "\n  ") {
 				fmt.Fprintf(to, ".PP\n.EX\n%s\n.EE\n", roff(paragraph))
@@ -61,9 +63,11 @@ func describeFlags(to *strings.Builder, name string, command *cli.Command, seen 
 	}
 }
 
+var roffEscapes = strings.NewReplacer(`\`, `\e`, "-", `\-`, "'", `\(aq`, `"`, `\(dq`, "`", `\(ga`, "\n.", "\n\\&.")
+
 // roff keeps text from being read as requests, and its hyphens and quotes fit for pasting.
 func roff(text string) string {
-	text = strings.NewReplacer(`\`, `\e`, "-", `\-`, "'", `\(aq`, `"`, `\(dq`, "`", `\(ga`, "\n.", "\n\\&.").Replace(text)
+	text = roffEscapes.Replace(text)
 	if strings.HasPrefix(text, ".") {
 		return `\&` + text
 	}

@@ -39,7 +39,8 @@ func TestDocumentedCapabilitiesSuffice(t *testing.T) {
 		under(only+half, "attach wan --rate 1mbit").expect(t, exitFailure, "CAP_NET_ADMIN and CAP_SYS_ADMIN")
 	}
 	mustRemctl(t, namespace, "attach", "modem", "--rate", "1mbit") // by a root with all of them
-	for _, line := range []string{"attach wan --rate 1mbit", "set wan --ingress-rate 2mbit", "status wan", "status modem", "detach --all"} {
+	for _, line := range []string{"attach wan --rate 1mbit", "set wan --ingress-rate 2mbit", "status wan",
+		"status modem", "detach --all"} {
 		under(only+"+net_admin,+sys_admin", line).expect(t, 0)
 	}
 	labtest.ExpectSnapshot(t, namespace, bare, 0)
@@ -50,11 +51,13 @@ func TestUnprivilegedUserCanNeitherChangeNorBlock(t *testing.T) {
 	namespace := wanNamespace(t)
 	mustRemctl(t, namespace, "attach", "wan", "--rate", "1mbit")
 	before, under := labtest.Listing(t, namespace), remctlUnder(t, namespace)
-	for _, line := range []string{"attach modem --rate 1mbit", "attach wan --rate 2mbit --foreground", "set wan --rate 2mbit", "detach wan", "detach --all", "status", "status wan", "demo"} {
+	for _, line := range []string{"attach modem --rate 1mbit", "attach wan --rate 2mbit --foreground",
+		"set wan --rate 2mbit", "detach wan", "detach --all", "status", "status wan", "demo"} {
 		under(asNobody, line).expect(t, exitFailure, "needs root", "sudo")
 	}
 	under(asNobody, "attach --help").expect(t, 0)
-	if now := labtest.Listing(t, namespace); now != before || directionsOf(t, namespace, "wan") != "egress 1 Mbit/s active" {
+	now := labtest.Listing(t, namespace)
+	if now != before || directionsOf(t, namespace, "wan") != "egress 1 Mbit/s active" {
 		t.Errorf("it has changed to\n%s", now)
 	}
 
@@ -62,13 +65,15 @@ func TestUnprivilegedUserCanNeitherChangeNorBlock(t *testing.T) {
 	if access := labtest.Shell(t, namespace, "stat -c '%u %a' /run/rem-aqm"); access != "0 700\n" {
 		t.Errorf("the lock's folder has the owner and mode %s", access)
 	}
-	under(asNobody+" --inh-caps +net_admin,+sys_admin --ambient-caps +net_admin,+sys_admin", "detach wan").expect(t, exitFailure, "run it as root")
+	under(asNobody+" --inh-caps +net_admin,+sys_admin --ambient-caps +net_admin,+sys_admin", "detach wan").expect(t,
+		exitFailure, "run it as root")
 }
 
 func TestShiftedClockIsRefused(t *testing.T) {
 	t.Parallel()
 	namespace := wanNamespace(t)
 	bare := labtest.Snapshot(t, namespace)
-	remctlUnder(t, namespace)("unshare --time --monotonic 1000 --fork", "attach wan --rate 1mbit").expect(t, exitFailure, "time namespace")
+	remctlUnder(t, namespace)("unshare --time --monotonic 1000 --fork", "attach wan --rate 1mbit").expect(t,
+		exitFailure, "time namespace")
 	labtest.ExpectSnapshot(t, namespace, bare, 0)
 }

@@ -40,7 +40,9 @@ Examples:
 			&cli.IntFlag{Name: "port", Value: probe.DefaultPort, Base: 10, Usage: "the reflector's UDP port"},
 			&cli.IntFlag{Name: "count", Value: 1000, Base: 10, Usage: "number of probes; 0 to go on until Ctrl-C"},
 			&cli.StringFlag{Name: "interval", Value: "10ms", Usage: "time between probes, from 100us to 60s"},
-			&cli.StringFlag{Name: phi.Name, Value: phi.Default, Usage: "base φ of the marking function on the path's links"},
+			&cli.StringFlag{
+				Name: phi.Name, Value: phi.Default, Usage: "base φ of the marking function on the path's links",
+			},
 			switchFlag("ipv4", "use the host's IPv4 address"),
 			switchFlag("ipv6", "use the host's IPv6 address"),
 			jsonFlag(),
@@ -77,7 +79,9 @@ func givenProbeRun(c *cli.Context) (probeRun, error) {
 	case c.Bool("ipv4") && c.Bool("ipv6"):
 		err = errors.New("--ipv4 and --ipv6 exclude each other: give one or neither")
 	}
-	run := probeRun{"udp", net.JoinHostPort(strings.Trim(host, "[]"), strconv.Itoa(port)), uint64(count), interval, resolved.Phi}
+	run := probeRun{
+		"udp", net.JoinHostPort(strings.Trim(host, "[]"), strconv.Itoa(port)), uint64(count), interval, resolved.Phi,
+	}
 	if c.Bool("ipv4") {
 		run.network = "udp4"
 	} else if c.Bool("ipv6") {

@@ -26,7 +26,8 @@ func startProgress(to io.Writer, total time.Duration) *progress {
 	if !isTerminal(to) {
 		return p
 	}
-	p.bar = progressbar.NewOptions64(int64(total), progressbar.OptionSetWriter(to), progressbar.OptionSetWidth(30), progressbar.OptionClearOnFinish())
+	p.bar = progressbar.NewOptions64(int64(total), progressbar.OptionSetWriter(to), progressbar.OptionSetWidth(30),
+		progressbar.OptionClearOnFinish())
 	p.ticks.Go(func() {
 		for {
 			select {

@@ -74,7 +74,8 @@ func TestReferenceHasEverySetting(t *testing.T) {
 
 func TestReferenceHasEveryFlag(t *testing.T) {
 	general, ofDemo := referenceRows(t, "Commands"), referenceRows(t, "Demo")
-	for _, command := range []*cli.Command{attachCommand(), setCommand(), statusCommand(), detachCommand(), demoCommand()} {
+	for _, command := range []*cli.Command{attachCommand(), setCommand(), statusCommand(), detachCommand(),
+		demoCommand()} {
 		for _, flag := range command.Flags {
 			name := flag.Names()[0]
 			_, isSetting := settings.Named(name)
@@ -97,7 +98,8 @@ func TestReferenceHasEveryJSONKey(t *testing.T) {
 		keys = append(keys, string(key[1]))
 	}
 	slices.Sort(keys)
-	if documented := slices.Sorted(maps.Keys(referenceRows(t, "JSON"))); !slices.Equal(documented, slices.Compact(keys)) {
+	documented := slices.Sorted(maps.Keys(referenceRows(t, "JSON")))
+	if !slices.Equal(documented, slices.Compact(keys)) {
 		t.Errorf("it has the keys %q, want %q", documented, keys)
 	}
 }

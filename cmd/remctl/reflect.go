@@ -26,7 +26,9 @@ Examples:
   remctl reflect --listen '[::]:%[1]d'      on every IPv4 and IPv6 address`, probe.DefaultPort),
 		Flags: []cli.Flag{
 			&cli.StringFlag{Name: "listen", Usage: "the `ADDR:PORT` to answer on; required"},
-			&cli.IntFlag{Name: "max-pps", Value: 10_000, Base: 10, Usage: "the most replies a second, to all clients together"},
+			&cli.IntFlag{
+				Name: "max-pps", Value: 10_000, Base: 10, Usage: "the most replies a second, to all clients together",
+			},
 		},
 		Action: runReflect,
 	}
@@ -73,6 +75,7 @@ func runReflect(c *cli.Context) error {
 	}
 	fmt.Fprintf(c.App.ErrWriter, "Answering probes on %s, up to %d a second\n", reflector.Address(), limit)
 	served, err := reflector.Serve(c.Context)
-	fmt.Fprintf(c.App.ErrWriter, "%d answered, %d over the limit, %d ignored\n", served.Answered, served.Limited, served.Ignored)
+	fmt.Fprintf(c.App.ErrWriter, "%d answered, %d over the limit, %d ignored\n",
+		served.Answered, served.Limited, served.Ignored)
 	return err
 }

@@ -24,7 +24,9 @@ Examples:
   remctl run --config wan.toml
   remctl run --config wan.toml --check`,
 		Flags: []cli.Flag{
-			&cli.StringFlag{Name: "config", Value: config.DefaultPath, TakesFile: true, Usage: "the configuration, a TOML `FILE`"},
+			&cli.StringFlag{
+				Name: "config", Value: config.DefaultPath, TakesFile: true, Usage: "the configuration, a TOML `FILE`",
+			},
 			switchFlag("check", "only check the file; needs no root"),
 		},
 		Action: runService,

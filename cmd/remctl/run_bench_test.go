@@ -17,7 +17,8 @@ import (
 
 func (d *daemon) processorTime() time.Duration {
 	var used unix.Timespec
-	labtest.Check(d.t, unix.ClockGettime(int32(^d.Process.Pid<<3|2), &used)) // MAKE_PROCESS_CPUCLOCK(pid, CPUCLOCK_SCHED)
+	// MAKE_PROCESS_CPUCLOCK(pid, CPUCLOCK_SCHED)
+	labtest.Check(d.t, unix.ClockGettime(int32(^d.Process.Pid<<3|2), &used))
 	return time.Duration(used.Nano())
 }
 
@@ -36,11 +37,13 @@ func BenchmarkService(b *testing.B) {
 			network := labtest.Network(b, lab.Config{RTTs: make([]time.Duration, busy)})
 			holder := startDaemon(b, network.Receiver(), "") // gives that namespace a pid
 			labtest.Shell(b, network.Router(), fmt.Sprintf(
-				`seq 0 %d | sed 's/.*/link add sub& up gso_max_segs 1 type veth peer name sub& netns %d/' | ip -batch -`, count-1, holder.Process.Pid))
+				`seq 0 %d | sed 's/.*/link add sub& up gso_max_segs 1 type veth peer name sub& netns %d/' | ip `+
+					`-batch -`, count-1, holder.Process.Pid))
 			holder.stop()
 			for path := range busy {
 				labtest.Shell(b, network.Receiver(), fmt.Sprintf("ip link set sub%d up", path))
-				labtest.Shell(b, network.Router(), fmt.Sprintf("ip rule add from %v table %d", lab.Source(path, false), 100+path),
+				labtest.Shell(b, network.Router(),
+					fmt.Sprintf("ip rule add from %v table %d", lab.Source(path, false), 100+path),
 					fmt.Sprintf("ip route add %v dev sub%d table %d", lab.Address(2, false), path, 100+path))
 			}
 			start := time.Now()

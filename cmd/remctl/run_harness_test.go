@@ -132,10 +132,11 @@ func (d *daemon) awaitServed(directions ...string) {
 
 // fetchIn gets a page from a server inside the namespace.
 func fetchIn(namespace *lab.Namespace, url string) (string, error) {
-	transport := &http.Transport{DisableKeepAlives: true, DialContext: func(_ context.Context, network, address string) (conn net.Conn, err error) {
-		err = namespace.Do(func() error { conn, err = net.Dial(network, address); return err })
-		return conn, err
-	}}
+	transport := &http.Transport{DisableKeepAlives: true,
+		DialContext: func(_ context.Context, network, address string) (conn net.Conn, err error) {
+			err = namespace.Do(func() error { conn, err = net.Dial(network, address); return err })
+			return conn, err
+		}}
 	response, err := (&http.Client{Transport: transport}).Get(url)
 	if err != nil {
 		return "", err

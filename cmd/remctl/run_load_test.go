@@ -27,7 +27,8 @@ func (d *daemon) awaitControl(after string, rate units.Rate) status.Status {
 		time.Sleep(500 * time.Millisecond)
 		last = labtest.Status(d.t, d.namespace, lab.Out)[0]
 		carried := units.RateOf(units.Bytes(last.Bytes-first.Bytes), time.Since(start))
-		return carried > 0.7*rate && carried < 1.3*rate && last.Marked > first.Marked && last.Price > 0 && max(first.DelayMS, last.DelayMS) < 25
+		return carried > 0.7*rate && carried < 1.3*rate && last.Marked > first.Marked && last.Price > 0 &&
+			max(first.DelayMS, last.DelayMS) < 25
 	})
 	return last
 }
@@ -39,7 +40,8 @@ func TestServiceKeepsControlUnderLoad(t *testing.T) {
 	labtest.Flows(t, network, lab.TCP{ECN: true}, 4)
 	d.awaitControl("the start", 10*units.Mbit)
 
-	labtest.Shell(t, network.Receiver(), "ip link del in", "ip link add in up type veth peer name out netns "+strconv.Itoa(d.Process.Pid),
+	labtest.Shell(t, network.Receiver(), "ip link del in",
+		"ip link add in up type veth peer name out netns "+strconv.Itoa(d.Process.Pid),
 		"ip address add 10.0.2.2/24 dev in", "ip route add default via 10.0.2.1")
 	d.shell("ip link set out up", "ip address add 10.0.2.1/24 dev out")
 	d.awaitControl("a redial", 10*units.Mbit)
@@ -80,7 +82,8 @@ func TestPrometheusSeesAPrice(t *testing.T) {
 	labtest.Flows(t, network, lab.TCP{ECN: true}, 4)
 
 	folder := t.TempDir()
-	scrapes := fmt.Sprintf("scrape_configs: [{job_name: remctl, scrape_interval: 500ms, static_configs: [{targets: [%q]}]}]", metricsAddress)
+	scrapes := fmt.Sprintf("scrape_configs: [{job_name: remctl, scrape_interval: 500ms, static_configs: [{targets: "+
+		"[%q]}]}]", metricsAddress)
 	labtest.Check(t, os.WriteFile(folder+"/prometheus.yml", []byte(scrapes), 0o600))
 	startProcess(t, network.Router(), exec.Command(prometheus, "--config.file", folder+"/prometheus.yml",
 		"--storage.tsdb.path", filepath.Join(folder, "data"), "--web.listen-address", "127.0.0.1:9090"))

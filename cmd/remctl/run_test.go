@@ -35,7 +35,9 @@ func TestServiceFollowsDevices(t *testing.T) {
 	d.shell("ip link set lan down", "ip link set lan name wan up")
 	d.awaitServed(wanUp, wanDown)
 	d.shell("ip link del wan")
-	labtest.Eventually(t, "the IFB devices are gone", func() bool { return !strings.Contains(d.shell("ip link"), "remctl") })
+	labtest.Eventually(t, "the IFB devices are gone", func() bool {
+		return !strings.Contains(d.shell("ip link"), "remctl")
+	})
 	if count := d.logged("repairing"); count > 0 {
 		t.Errorf("%d repairs, though nothing was damaged", count)
 	}
@@ -74,7 +76,8 @@ func TestServiceOutlivesAFailingInterface(t *testing.T) {
 	d := startDaemon(t, namespace, metrics+tableOf("?an", upLine))
 	d.awaitServed(wanUp)
 	d.awaitLog("give replace = true")
-	if !strings.Contains(d.scrape(), "remctl_failing_interfaces 1\n") || !strings.Contains(d.shell("tc qdisc show dev lan"), "pfifo 1:") {
+	if !strings.Contains(d.scrape(), "remctl_failing_interfaces 1\n") ||
+		!strings.Contains(d.shell("tc qdisc show dev lan"), "pfifo 1:") {
 		t.Error("lan should be failing, and keep its qdisc")
 	}
 	d.reload(metrics+tableOf("?an", upLine, "replace = true"), true)
@@ -108,7 +111,8 @@ func TestReloadTouchesOnlyWhatChanged(t *testing.T) {
 	// Any attach loads the HTB classifier anew, and so changes its id.
 	const filters = "tc filter show dev wan; tc filter show dev wan egress"
 	before := d.shell(filters)
-	d.reload("metrics = '"+metricsAddress+"'\n"+tableOf("wan", upLine)+tableOf("faster", `rate = "30mbit"`)+tableOf("new", upLine), true)
+	d.reload("metrics = '"+metricsAddress+"'\n"+
+		tableOf("wan", upLine)+tableOf("faster", `rate = "30mbit"`)+tableOf("new", upLine), true)
 	directions := []string{wanUp, "faster egress 30 Mbit/s", "new egress 10 Mbit/s"}
 	d.awaitServed(directions...)
 	if after := d.shell(filters); after != before || d.logged("attached interface=wan") != 1 {
@@ -135,7 +139,8 @@ func TestServiceAdoptsAfterACrash(t *testing.T) {
 	const program = "tc filter show dev wan egress"
 	before := d.shell(program)
 	d.crash()
-	if got := remctl(t, namespace, "status", "wan"); got.code != exitInactive || !strings.Contains(got.stdout, "systemctl restart rem-aqm") {
+	got := remctl(t, namespace, "status", "wan")
+	if got.code != exitInactive || !strings.Contains(got.stdout, "systemctl restart rem-aqm") {
 		t.Errorf("after the crash: %+v", got)
 	}
 	d.shell("ip link del gone")
@@ -173,10 +178,12 @@ func TestCommandsKeepOffTheService(t *testing.T) {
 	mustRemctl(t, namespace, "attach", "wan", "--rate", "1mbit")
 	d := startDaemon(t, namespace, tableOf("wan", upLine))
 	for _, command := range []string{"attach wan --rate 2mbit", "set wan --rate 2mbit", "detach wan"} {
-		remctl(t, namespace, strings.Fields(command)...).expect(t, exitFailure, "wan: the service", "configuration file")
+		remctl(t, namespace, strings.Fields(command)...).expect(t, exitFailure, "wan: the service",
+			"configuration file")
 	}
 	remctl(t, namespace, "run", "--config", d.path).expect(t, exitFailure, "another `remctl run`")
-	if plan := mustRemctl(t, namespace, "detach", "--all", "--dry-run"); !strings.Contains(plan, "would stop the service") {
+	plan := mustRemctl(t, namespace, "detach", "--all", "--dry-run")
+	if !strings.Contains(plan, "would stop the service") {
 		t.Errorf("the dry run says:\n%s", plan)
 	}
 	d.awaitServed(wanUp)
@@ -196,7 +203,8 @@ func TestCheckNeedsNoRoot(t *testing.T) {
 	check := func(config string) outcome {
 		labtest.Check(t, os.WriteFile(path, []byte(config), 0o600))
 		command := remctlCommand(t, "run", "--check", "--config", path)
-		unprivileged := exec.Command("setpriv", append([]string{"--bounding-set=-all", "--inh-caps=-all"}, command.Args...)...)
+		unprivileged := exec.Command("setpriv",
+			append([]string{"--bounding-set=-all", "--inh-caps=-all"}, command.Args...)...)
 		unprivileged.Env = command.Env
 		return startProcess(t, nil, unprivileged).wait(t)
 	}

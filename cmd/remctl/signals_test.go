@@ -15,8 +15,11 @@ import (
 func startForeground(t *testing.T, namespace *lab.Namespace) *process {
 	t.Helper()
 	p := startRemctl(t, namespace, "attach", "wan", "--foreground", "--rate", "1mbit", "--ingress-rate", "2mbit")
-	labtest.Eventually(t, "it has attached", func() bool { return strings.HasPrefix(p.stdout.String(), "wan: attached\n") })
-	if report := labtest.Status(t, namespace, "wan")[0]; report.State != status.Active || int(report.PricerPID) != p.Process.Pid {
+	labtest.Eventually(t, "it has attached", func() bool {
+		return strings.HasPrefix(p.stdout.String(), "wan: attached\n")
+	})
+	report := labtest.Status(t, namespace, "wan")[0]
+	if report.State != status.Active || int(report.PricerPID) != p.Process.Pid {
 		t.Fatalf("status is %+v", report)
 	}
 	return p

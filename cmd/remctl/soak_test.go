@@ -50,7 +50,8 @@ func (s *soak) attachAll() {
 }
 
 func (s *soak) serviceConfig() string {
-	return tableOf("in", `ingress-rate = "100mbit"`, s.oneOf(`target = "4ms"`, `target = "6ms"`)) + tableOf("ppp*", upLine, downLine)
+	return tableOf("in", `ingress-rate = "100mbit"`, s.oneOf(`target = "4ms"`, `target = "6ms"`)) +
+		tableOf("ppp*", upLine, downLine)
 }
 
 func (s *soak) disturb() {
@@ -64,8 +65,10 @@ func (s *soak) disturb() {
 	case 2:
 		s.service.reload(s.serviceConfig(), true)
 	default:
-		s.remctl(fmt.Sprintf("set out --rate %dmbit --ingress-rate %s --target %s --law %s --ecn=%s", 2+s.random.IntN(49),
-			s.oneOf("none", "50mbit"), s.oneOf("2ms", "20ms", "20p"), s.oneOf("rem", "rem-rate", "pi", "red"), s.oneOf("true", "false")))
+		s.remctl(fmt.Sprintf("set out --rate %dmbit --ingress-rate %s --target %s --law %s --ecn=%s",
+			2+s.random.IntN(49),
+			s.oneOf("none", "50mbit"), s.oneOf("2ms", "20ms", "20p"), s.oneOf("rem", "rem-rate", "pi", "red"),
+			s.oneOf("true", "false")))
 	}
 }
 
@@ -80,7 +83,11 @@ func (f footprint) String() string { return fmt.Sprintf("%s, %d descriptors", f.
 func (s *soak) footprint(pid int) footprint {
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
 	labtest.Check(s, err)
-	f := footprint{memory: fromJSON[units.Bytes](s, string(regexp.MustCompile(`RssAnon:\s*(\d+)`).FindSubmatch(status)[1])) << 10, descriptors: 1 << 30}
+	f := footprint{
+		memory: fromJSON[units.Bytes](s,
+			string(regexp.MustCompile(`RssAnon:\s*(\d+)`).FindSubmatch(status)[1])) << 10,
+		descriptors: 1 << 30,
+	}
 	for range 5 { // the least, since a few are open only for a moment
 		descriptors, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", pid))
 		labtest.Check(s, err)
@@ -116,12 +123,14 @@ func BenchmarkSoak(b *testing.B) {
 		labtest.ExpectSnapshot(b, s.router, attached, 2)
 		s.service.awaitServed("in ingress 100 Mbit/s", "ppp0 egress 10 Mbit/s", "ppp0 ingress 20 Mbit/s")
 		now := [2]footprint{s.footprint(pids[0]), s.footprint(pids[1])}
-		fmt.Printf("round %3d: %2d flows, delay %4.1f ms, goodput %5.1f %%; pricer %s; service %s\n", len(delays), count, m.Delays.Mean(), 100*m.Goodput(), now[0], now[1])
+		fmt.Printf("round %3d: %2d flows, delay %4.1f ms, goodput %5.1f %%; pricer %s; service %s\n",
+			len(delays), count, m.Delays.Mean(), 100*m.Goodput(), now[0], now[1])
 		if len(delays) == 1 {
 			first = now
 		}
 		for index, f := range now {
-			if f.descriptors == 0 || f.descriptors > first[index].descriptors || f.memory > first[index].memory+allowedGrowth {
+			if f.descriptors == 0 || f.descriptors > first[index].descriptors ||
+				f.memory > first[index].memory+allowedGrowth {
 				b.Fatalf("process %d has gone from %s to %s", pids[index], first[index], f)
 			}
 		}

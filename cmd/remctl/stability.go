@@ -14,6 +14,7 @@ import (
 )
 
 func stabilityCommand() *cli.Command {
+	const terms = "The theorem's own terms:"
 	flags := []cli.Flag{
 		&cli.StringFlag{Name: "rtt", Usage: "the flows' round-trip time, queueing included"},
 		&cli.StringFlag{Name: "flows", Usage: "number of bulk flows on the link"},
@@ -23,13 +24,14 @@ func stabilityCommand() *cli.Command {
 		&cli.StringFlag{Name: "network", Usage: "a TOML `FILE` of links and routes"},
 		&cli.StringFlag{Name: "plot", Usage: "draw the stable region into `FILE`: .svg, .png or .pdf"},
 		jsonFlag(),
-		&cli.StringFlag{Name: "g", Category: "The theorem's own terms:", Usage: "the step, γ"},
-		&cli.StringFlag{Name: "a", Category: "The theorem's own terms:", Usage: "the weight of the backlog per second, α/period"},
-		&cli.StringFlag{Name: "lambda", Category: "The theorem's own terms:", Usage: "the largest eigenvalue of A·K·Aᵀ"},
+		&cli.StringFlag{Name: "g", Category: terms, Usage: "the step, γ"},
+		&cli.StringFlag{Name: "a", Category: terms, Usage: "the weight of the backlog per second, α/period"},
+		&cli.StringFlag{Name: "lambda", Category: terms, Usage: "the largest eigenvalue of A·K·Aᵀ"},
 	}
+	ownUsage := map[string]string{"rate": "the link's rate", "law": "the price law: rem or rem-rate"}
 	for _, flag := range settingFlags() {
 		if text, ok := flag.(*cli.StringFlag); ok && slices.Contains(modelSettings, text.Name) {
-			text.Usage = cmp.Or(map[string]string{"rate": "the link's rate", "law": "the price law: rem or rem-rate"}[text.Name], text.Usage)
+			text.Usage = cmp.Or(ownUsage[text.Name], text.Usage)
 			flags = append(flags, text)
 		}
 	}

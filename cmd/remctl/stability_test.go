@@ -18,11 +18,14 @@ func analysisOf(t *testing.T, namespace *lab.Namespace, line string) stability.A
 }
 
 func TestStabilityFromTheTheoremsTerms(t *testing.T) {
-	if got := analysisOf(t, nil, "--g 0.5 --a 2 --lambda 4"); math.Abs(got.MaxDelayS-0.355559324) > 1e-9 || got.Proven != nil {
+	got := analysisOf(t, nil, "--g 0.5 --a 2 --lambda 4")
+	if math.Abs(got.MaxDelayS-0.355559324) > 1e-9 || got.Proven != nil {
 		t.Errorf("got %+v", got)
 	}
-	for rtt, want := range map[string]string{"355ms": "  proven stable", "356ms": "  not proven", "1s": "none, until a is below 1/RTT"} {
-		if got := mustRemctl(t, nil, "stability", "--g", "0.5", "--a", "2", "--lambda", "4", "--rtt", rtt); !strings.Contains(got, want) {
+	for rtt, want := range map[string]string{"355ms": "  proven stable", "356ms": "  not proven",
+		"1s": "none, until a is below 1/RTT"} {
+		got := mustRemctl(t, nil, "stability", "--g", "0.5", "--a", "2", "--lambda", "4", "--rtt", rtt)
+		if !strings.Contains(got, want) {
 			t.Errorf("want %q in\n%s", want, got)
 		}
 	}
@@ -32,14 +35,16 @@ func TestStabilityReadsLiveSettings(t *testing.T) {
 	namespace := labtest.Namespace(t, "ip link add wan up type veth peer name modem")
 	const traffic = " --rtt 30ms --flows 8"
 	remctl(t, namespace, strings.Fields("stability wan"+traffic)...).expect(t, exitFailure, "wan: not attached")
-	mustRemctl(t, namespace, "attach", "wan", "--rate", "20mbit", "--ingress-rate", "90mbit", "--overhead", "30", "--phi", "1.01")
+	mustRemctl(t, namespace, "attach", "wan", "--rate", "20mbit", "--ingress-rate", "90mbit", "--overhead", "30",
+		"--phi", "1.01")
 	for live, typed := range map[string]string{
 		"wan":                         "--rate 20mbit",
 		"wan --ingress":               "--rate 90mbit",
 		"wan --ingress --rate 50mbit": "--rate 50mbit",
 		"wan --gamma 0.002":           "--rate 20mbit --gamma 0.002",
 	} {
-		got, want := analysisOf(t, namespace, live+traffic), analysisOf(t, nil, typed+" --overhead 30 --phi 1.01"+traffic)
+		got, want := analysisOf(t, namespace, live+traffic),
+			analysisOf(t, nil, typed+" --overhead 30 --phi 1.01"+traffic)
 		if got.Loop != want.Loop {
 			t.Errorf("%s gives %+v, and %s gives %+v", live, got.Loop, typed, want.Loop)
 		}
@@ -72,7 +77,8 @@ func TestStabilityManualIsTrue(t *testing.T) {
 }
 
 func TestStabilityPlots(t *testing.T) {
-	for name, want := range map[string]string{"region.svg": "at d = 20 ms", "region.PNG": "\x89PNG", "region.pdf": "%PDF"} {
+	for name, want := range map[string]string{"region.svg": "at d = 20 ms", "region.PNG": "\x89PNG",
+		"region.pdf": "%PDF"} {
 		path := filepath.Join(t.TempDir(), name)
 		analysisOf(t, nil, "--rate 100mbit --rtt 20ms --flows 50 --plot "+path)
 		if image, err := os.ReadFile(path); !strings.Contains(string(image), want) {

@@ -25,7 +25,9 @@ var (
 	// oneLinkFlags have no meaning for a network file, whose links and routes say the same.
 	oneLinkFlags = []string{"rate", "capacity", "flows", "ingress"}
 	// modelSettings are those of REM's settings that its model depends on.
-	modelSettings = []string{"rate", "capacity", "law", "gamma", "alpha", "phi", "period", "target", "overhead", "mpu", "link-layer"}
+	modelSettings = []string{
+		"rate", "capacity", "law", "gamma", "alpha", "phi", "period", "target", "overhead", "mpu", "link-layer",
+	}
 )
 
 // analyse chooses among the ways to describe a loop to `stability`.
@@ -39,7 +41,8 @@ func analyse(c *cli.Context) (analysis stability.Analysis, err error) {
 		analysis, err = analyseFile(c, terms)
 		return analysis, usage(err)
 	case c.NArg() == 0 && !slices.ContainsFunc(append(oneLinkFlags, "rtt"), c.IsSet):
-		return analysis, usage(fmt.Errorf("there is nothing to check: give --rate, --rtt and --flows, or --network, or --g, --a and --lambda; %s", helpHint(c)))
+		return analysis, usage(fmt.Errorf("there is nothing to check: give --rate, --rtt and --flows, or --network, "+
+			"or --g, --a and --lambda; %s", helpHint(c)))
 	}
 	if terms.REM, err = linkSettings(c); err != nil {
 		return analysis, err
@@ -54,7 +57,8 @@ func analyse(c *cli.Context) (analysis stability.Analysis, err error) {
 // refuseBeside refuses an interface, and any of these flags.
 func refuseBeside(c *cli.Context, chosen string, flags []string) error {
 	if c.NArg() > 0 {
-		return fmt.Errorf("the interface %q cannot be combined with %s: give one or the other", c.Args().First(), chosen)
+		return fmt.Errorf("the interface %q cannot be combined with %s: give one or the other",
+			c.Args().First(), chosen)
 	}
 	if index := slices.IndexFunc(flags, c.IsSet); index >= 0 {
 		return fmt.Errorf("--%s cannot be combined with %s: give one or the other", flags[index], chosen)
@@ -63,7 +67,8 @@ func refuseBeside(c *cli.Context, chosen string, flags []string) error {
 }
 
 func analyseLoop(c *cli.Context) (analysis stability.Analysis, err error) {
-	if err := refuseBeside(c, "--g, --a and --lambda", slices.Concat(oneLinkFlags, modelSettings, []string{"network", "source", "packet-size"})); err != nil {
+	others := slices.Concat(oneLinkFlags, modelSettings, []string{"network", "source", "packet-size"})
+	if err := refuseBeside(c, "--g, --a and --lambda", others); err != nil {
 		return analysis, err
 	}
 	var loop stability.Loop
@@ -74,7 +79,8 @@ func analyseLoop(c *cli.Context) (analysis stability.Analysis, err error) {
 		}
 		*to, err = strconv.ParseFloat(c.String(name), 64)
 		if inRange := *to >= 1e-30 && *to <= 1e30; err != nil || !inRange {
-			return analysis, fmt.Errorf("%s: %q is out of range: it must be a number from 1e-30 to 1e30", name, c.String(name))
+			return analysis, fmt.Errorf("%s: %q is out of range: it must be a number from 1e-30 to 1e30",
+				name, c.String(name))
 		}
 	}
 	var rtt time.Duration
@@ -113,10 +119,12 @@ func linkSettings(c *cli.Context) (pricer.Config, error) {
 	if name := c.Args().First(); c.NArg() > 0 {
 		err := withManager(func(m *manager.Manager) error {
 			statuses, err := m.Status(name)
-			if index := slices.IndexFunc(statuses, func(s status.Status) bool { return s.Direction == direction }); index >= 0 {
+			index := slices.IndexFunc(statuses, func(s status.Status) bool { return s.Direction == direction })
+			if index >= 0 {
 				live = statuses[index]
 			} else if err == nil {
-				err = fmt.Errorf("%s: its %s is not managed; `remctl status` shows what is", ifname.Printable(name), direction)
+				err = fmt.Errorf("%s: its %s is not managed; `remctl status` shows what is",
+					ifname.Printable(name), direction)
 			}
 			return err
 		})

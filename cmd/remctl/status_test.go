@@ -21,7 +21,8 @@ import (
 func TestStatusWithNothingAttached(t *testing.T) {
 	t.Parallel()
 	namespace := wanNamespace(t, "tc qdisc add dev wan clsact")
-	if text, list := mustRemctl(t, namespace, "status"), mustRemctl(t, namespace, "status", "--json"); !strings.HasPrefix(text, "No interface") || list != "[]\n" {
+	text, list := mustRemctl(t, namespace, "status"), mustRemctl(t, namespace, "status", "--json")
+	if !strings.HasPrefix(text, "No interface") || list != "[]\n" {
 		t.Errorf("it prints %q and %q", text, list)
 	}
 	remctl(t, namespace, "status", "wan").expect(t, exitInactive, "wan: not attached")
@@ -38,7 +39,8 @@ func TestStatusKeepsItsPromisesToScripts(t *testing.T) {
 	objects := fromJSON[[]map[string]json.RawMessage](t, mustRemctl(t, namespace, "status", "wan", "--json"))
 	promised := fromJSON[map[string]json.RawMessage](t, `{"interface":"wan", "direction":"egress", "state":"active",
 		"law":"rem", "shaper":"htb", "qdisc":"htb", "rate_bps":20000000, "target_ms":5, "period_ms":8, "phi":1.001,
-		"ecn":true, "fair":true, "marking":"spaced", "limit_bytes":250000, "settings":{"period":"8ms","rate":"20mbit","shaper":"htb"},
+		"ecn":true, "fair":true, "marking":"spaced", "limit_bytes":250000,
+		"settings":{"period":"8ms","rate":"20mbit","shaper":"htb"},
 		"price":0, "probability":0, "backlog_bytes":0, "backlog_packets":0, "delay_ms":0,
 		"packets":0, "bytes":0, "marked":0, "dropped":0, "overflowed":0, "policed":0, "light":0}`)
 	for key, want := range promised {
@@ -49,7 +51,8 @@ func TestStatusKeepsItsPromisesToScripts(t *testing.T) {
 	if pid := fromJSON[int](t, string(objects[0]["pricer_pid"])); len(objects) != 1 || !labtest.IsPricer(pid) {
 		t.Errorf("there are %d objects, and the pricer is %d", len(objects), pid)
 	}
-	if text := mustRemctl(t, namespace, "status"); !strings.HasPrefix(text, "wan egress: active\n") || !strings.Contains(text, "htb at 20 Mbit/s") {
+	text := mustRemctl(t, namespace, "status")
+	if !strings.HasPrefix(text, "wan egress: active\n") || !strings.Contains(text, "htb at 20 Mbit/s") {
 		t.Errorf("for people it prints\n%s", text)
 	}
 }
@@ -115,7 +118,9 @@ func TestOddNamesStayText(t *testing.T) {
 	t.Parallel()
 	for _, name := range []string{"-x", "--all", "help", `a'"\$(b);*`, "\x1b[31mred", "größe\u202e", "\xff\xfe"} {
 		namespace := labtest.Namespace(t)
-		labtest.Check(t, namespace.Netlink.LinkAdd(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: name}, PeerName: "far"}))
+		labtest.Check(t, namespace.Netlink.LinkAdd(&netlink.Veth{
+			LinkAttrs: netlink.LinkAttrs{Name: name}, PeerName: "far",
+		}))
 		output := mustRemctl(t, namespace, "attach", "--ingress-rate", "1mbit", "--dry-run", "--", name)
 		output += mustRemctl(t, namespace, "attach", "--ingress-rate", "1mbit", "--", name)
 		report := fromJSON[[]status.Status](t, mustRemctl(t, namespace, "status", "--json"))[0]
@@ -124,12 +129,16 @@ func TestOddNamesStayText(t *testing.T) {
 		}
 
 		labtest.Check(t, syscall.Kill(int(report.PricerPID), syscall.SIGKILL))
-		labtest.Eventually(t, "it is stale", func() bool { return labtest.Status(t, namespace, name)[0].State == status.Stale })
+		labtest.Eventually(t, "it is stale", func() bool {
+			return labtest.Status(t, namespace, name)[0].State == status.Stale
+		})
 		stale := remctl(t, namespace, "status", "--", name)
 		followRemedy(t, namespace, stale)
-		output += stale.stdout + mustRemctl(t, namespace, "status", "--", name) + mustRemctl(t, namespace, "detach", "--", name)
+		output += stale.stdout + mustRemctl(t, namespace, "status", "--", name) +
+			mustRemctl(t, namespace, "detach", "--", name)
 		output += remctl(t, namespace, "set", "--ecn", "--", name).stderr
-		if !utf8.ValidString(output) || strings.ContainsFunc(output, func(r rune) bool { return r != '\n' && !unicode.IsPrint(r) }) {
+		if !utf8.ValidString(output) ||
+			strings.ContainsFunc(output, func(r rune) bool { return r != '\n' && !unicode.IsPrint(r) }) {
 			t.Errorf("%q prints as %q", name, output)
 		}
 	}
@@ -142,6 +151,7 @@ func TestIFBIsNotToBeNamed(t *testing.T) {
 	wan, err := namespace.Netlink.LinkByName("wan")
 	labtest.Check(t, err)
 	for _, command := range []string{"attach", "status", "detach"} {
-		remctl(t, namespace, command, tcctl.IFBName(wan.Attrs().Index)).expect(t, exitFailure, "incoming traffic of wan")
+		remctl(t, namespace, command, tcctl.IFBName(wan.Attrs().Index)).expect(t, exitFailure,
+			"incoming traffic of wan")
 	}
 }

@@ -29,7 +29,8 @@ func tcpCommand() *cli.Command {
 		Description: tcpDescription,
 		Subcommands: []*cli.Command{
 			{Name: "load", Usage: "let all of this machine's sockets choose rem_reno, until unload or a reboot",
-				Description: tcpDescription, Action: tcpAction(remreno.Load, "loaded; use it only where the bottleneck marks", "already loaded")},
+				Description: tcpDescription, Action: tcpAction(remreno.Load,
+					"loaded; use it only where the bottleneck marks", "already loaded")},
 			{Name: "unload", Usage: "withdraw rem_reno; connections that use it keep it until they close",
 				Description: tcpExamples, Action: tcpAction(remreno.Unload, "unloaded", "not loaded")},
 		},

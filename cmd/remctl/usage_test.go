@@ -14,7 +14,8 @@ import (
 // wanNamespace has a device called wan, whose qdisc is noqueue unless the commands change that.
 func wanNamespace(t *testing.T, commands ...string) *lab.Namespace {
 	t.Helper()
-	return labtest.Namespace(t, append([]string{"ip link add wan up type veth peer name modem", "ip link set modem up"}, commands...)...)
+	return labtest.Namespace(t,
+		append([]string{"ip link add wan up type veth peer name modem", "ip link set modem up"}, commands...)...)
 }
 
 const wanFIFO = "tc qdisc add dev wan root handle 1: tbf rate 10mbit burst 5k limit 250k"
@@ -24,7 +25,8 @@ func TestEveryCommandHasHelpWithExamples(t *testing.T) {
 	var check func(path string, subcommands []*cli.Command)
 	check = func(path string, subcommands []*cli.Command) {
 		help := mustRemctl(t, nil, strings.Fields(path+" --help")...)
-		if _, examples, _ := strings.Cut(help, "Example"); len(subcommands) == 0 && !strings.Contains(examples, "remctl"+path) {
+		_, examples, _ := strings.Cut(help, "Example")
+		if len(subcommands) == 0 && !strings.Contains(examples, "remctl"+path) {
 			t.Errorf("remctl%s has no examples:\n%s", path, help)
 		}
 		for _, command := range subcommands {
@@ -68,7 +70,8 @@ func TestExamplesWork(t *testing.T) {
 
 func TestVersion(t *testing.T) {
 	t.Parallel()
-	if got := mustRemctl(t, nil, "--version"); len(strings.Fields(got)) != 3 || !strings.HasPrefix(got, "remctl version ") {
+	got := mustRemctl(t, nil, "--version")
+	if len(strings.Fields(got)) != 3 || !strings.HasPrefix(got, "remctl version ") {
 		t.Errorf("it prints %q", got)
 	}
 }
@@ -122,7 +125,8 @@ func TestMistakesExitTwoAndChangeNothing(t *testing.T) {
 		"demo --flows many":                      `"many" is not a valid value for --flows`,
 	} {
 		got := remctl(t, namespace, strings.Fields(line)...)
-		if got.code != exitUsage || !strings.Contains(got.stderr, phrase) || strings.Count(got.stderr, "\n") != 1 || got.stdout != "" {
+		if got.code != exitUsage || !strings.Contains(got.stderr, phrase) || strings.Count(got.stderr, "\n") != 1 ||
+			got.stdout != "" {
 			t.Errorf("remctl %s gives %+v, want one line with %q", line, got, phrase)
 		}
 	}
@@ -136,7 +140,8 @@ func TestFlagsGoBeforeOrAfterTheInterface(t *testing.T) {
 	t.Parallel()
 	namespace := wanNamespace(t)
 	for _, line := range []string{
-		"--rate 5mbit --ecn=false --fair wan", "wan --rate 5mbit --ecn=false", "--fair wan --rate=5MBIT -ecn=off", "--ecn=no --rate 5Mbit/s -- wan",
+		"--rate 5mbit --ecn=false --fair wan", "wan --rate 5mbit --ecn=false", "--fair wan --rate=5MBIT -ecn=off",
+		"--ecn=no --rate 5Mbit/s -- wan",
 	} {
 		mustRemctl(t, namespace, "attach", "wan", "--rate", "9mbit", "--fair=false")
 		mustRemctl(t, namespace, strings.Fields("attach "+line)...)

@@ -39,7 +39,9 @@ func runWatch(c *cli.Context) error {
 	}
 	name := c.Args().First()
 	return withManager(func(m *manager.Manager) error {
-		source := watch.Source{Name: name, Interval: interval, Read: func() ([]status.Status, error) { return m.Status(name) }}
+		source := watch.Source{Name: name, Interval: interval, Read: func() ([]status.Status, error) {
+			return m.Status(name)
+		}}
 		if _, err := source.Read(); err != nil {
 			return err
 		}
@@ -59,7 +61,8 @@ func givenInterval(c *cli.Context, longest time.Duration) (time.Duration, error)
 	text := c.String("interval")
 	interval, err := units.ParseDuration(text)
 	if err != nil || interval < 10*time.Millisecond || interval > longest {
-		return 0, usage(fmt.Errorf("interval: %q is out of range: it must be a time from 10ms to %.0fs", text, longest.Seconds()))
+		return 0, usage(fmt.Errorf("interval: %q is out of range: it must be a time from 10ms to %.0fs",
+			text, longest.Seconds()))
 	}
 	return interval, nil
 }

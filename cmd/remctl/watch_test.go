@@ -16,7 +16,8 @@ func TestWatchPrintsLinesAcrossARedial(t *testing.T) {
 	remctl(t, namespace, "watch", "wan").expect(t, exitFailure, "wan: not attached")
 	remctl(t, namespace, "watch", "wan", "--interval", "0").expect(t, exitUsage, "interval")
 	d := startDaemon(t, namespace, tableOf("wan", upLine))
-	plain, asJSON := startRemctl(t, namespace, "watch", "wan", "--interval", "20ms"), startRemctl(t, namespace, "watch", "wan", "--interval", "20ms", "--json")
+	plain, asJSON := startRemctl(t, namespace, "watch", "wan", "--interval", "20ms"),
+		startRemctl(t, namespace, "watch", "wan", "--interval", "20ms", "--json")
 	lines := func(p *process) []string { return strings.Split(strings.TrimSpace(p.stdout.String()), "\n") }
 	labtest.Eventually(t, "lines come", func() bool { return len(lines(plain)) > 1 && len(lines(asJSON)) > 1 })
 
@@ -30,7 +31,8 @@ func TestWatchPrintsLinesAcrossARedial(t *testing.T) {
 		labtest.Check(t, p.Process.Signal(os.Interrupt))
 		p.wait(t).expect(t, 0)
 	}
-	if text := plain.stdout.String(); strings.Contains(text, "\x1b") || !strings.Contains(text, "wan egress  active  rate") {
+	text := plain.stdout.String()
+	if strings.Contains(text, "\x1b") || !strings.Contains(text, "wan egress  active  rate") {
 		t.Errorf("piped output: %q", text)
 	}
 	first := fromJSON[struct {

@@ -24,7 +24,8 @@ func TestStrings(t *testing.T) {
 func TestAmountsConvert(t *testing.T) {
 	const rate, size = 12 * Mbit, 1500 // a packet a millisecond
 	for _, amount := range []Amount{{Time: 20 * time.Millisecond}, {Packets: 20}, {Bytes: 30000}} {
-		if b, p, d := amount.InBytes(rate, size), amount.InPackets(rate, size), amount.InTime(rate, size); b != 30000 || p != 20 || d != 20*time.Millisecond {
+		b, p, d := amount.InBytes(rate, size), amount.InPackets(rate, size), amount.InTime(rate, size)
+		if b != 30000 || p != 20 || d != 20*time.Millisecond {
 			t.Errorf("%s is %d bytes, %g packets and %s", amount, b, p, d)
 		}
 	}
@@ -38,7 +39,8 @@ func TestUnknownRateAndNoTimeGiveZero(t *testing.T) {
 
 func TestTimeAndBytesAreInverse(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		rate, size := Rate(rapid.Float64Range(1e3, 400e9).Draw(t, "rate")), Bytes(rapid.IntRange(0, 1<<30).Draw(t, "size"))
+		rate, size := Rate(rapid.Float64Range(1e3, 400e9).Draw(t, "rate")),
+			Bytes(rapid.IntRange(0, 1<<30).Draw(t, "size"))
 		if lost := size - rate.Bytes(rate.Time(size)); lost < 0 || lost > rate.Bytes(time.Nanosecond)+1 {
 			t.Fatalf("%d bytes are lost", lost)
 		}
@@ -48,7 +50,8 @@ func TestTimeAndBytesAreInverse(t *testing.T) {
 func TestConversionsSaturate(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		number := rapid.Float64Min(1).Draw(t, "number")
-		if Seconds(number) <= 0 || Seconds(-number) >= 0 || Rate(number).Bytes(time.Hour) <= 0 || (Amount{Packets: Packets(number)}).InBytes(0, 1500) <= 0 {
+		if Seconds(number) <= 0 || Seconds(-number) >= 0 || Rate(number).Bytes(time.Hour) <= 0 ||
+			(Amount{Packets: Packets(number)}).InBytes(0, 1500) <= 0 {
 			t.Fatal("a result has wrapped around")
 		}
 	})
@@ -71,7 +74,8 @@ func TestFraming(t *testing.T) {
 			t.Errorf("%+v charges %d for %d bytes, want %d", c.framing, got, c.frame, c.charge)
 		}
 	}
-	if ptm, atm := (Framing{LinkLayer: PTM}).PayloadRate(65*Mbit), (Framing{LinkLayer: ATM}).PayloadRate(65*Mbit); ptm != 64*Mbit || atm != 65*Mbit {
+	ptm, atm := (Framing{LinkLayer: PTM}).PayloadRate(65*Mbit), (Framing{LinkLayer: ATM}).PayloadRate(65*Mbit)
+	if ptm != 64*Mbit || atm != 65*Mbit {
 		t.Errorf("65 Mbit/s carry %s with PTM and %s with ATM", ptm, atm)
 	}
 }

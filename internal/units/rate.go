@@ -31,7 +31,8 @@ func ParseRate(text string) (Rate, error) {
 	}
 	for _, suffix := range []string{"bps", "b/s"} {
 		if prefix, found := strings.CutSuffix(unit, suffix); found && ratePrefixes[prefix] != 0 && number <= largest {
-			return 0, fmt.Errorf("%q is ambiguous: write %g%sbit for bits per second, or %g%[3]sbit if you mean bytes, as tc does",
+			return 0, fmt.Errorf("%q is ambiguous: write %g%sbit for bits per second, "+
+				"or %g%[3]sbit if you mean bytes, as tc does",
 				text, number, prefix, 8*number)
 		}
 	}

@@ -47,7 +47,8 @@ func Warnings(link tcctl.LinkDetails, all []tcctl.LinkDetails, hooks []firewall.
 			shortcuts := slices.DeleteFunc(lowerDevices(link, all), func(name string) bool {
 				return !slices.Contains(hook.Devices, name)
 			})
-			warn("flows in the nftables "+strings.ReplaceAll(hook.Name, "%", "%%")+" take a short cut through the device "+
+			warn("flows in the nftables "+
+				strings.ReplaceAll(hook.Name, "%", "%%")+" take a short cut through the device "+
 				"below it; attach to %s instead, or take that out of the flowtable", shortcuts...)
 		}
 	}
@@ -61,7 +62,8 @@ func lowerDevices(link tcctl.LinkDetails, all []tcctl.LinkDetails) (found []stri
 		carriers = pppoeCarriers()
 	}
 	for _, other := range all {
-		if (link.Kind == "vlan" && other.Index == link.Lower) || (link.Kind == "bridge" && other.Master == link.Index) ||
+		if (link.Kind == "vlan" && other.Index == link.Lower) ||
+			(link.Kind == "bridge" && other.Master == link.Index) ||
 			(other.Kind != "ppp" && slices.Contains(carriers, other.Name)) {
 			found = append(append(found, other.Name), lowerDevices(other, all)...)
 		}

@@ -42,7 +42,8 @@ func (b *builder) open(path []string, inArray bool, at offset) error {
 	case name == interfaceKey:
 		return fault{at, errors.New("write [[interface]], with two pairs of brackets")}
 	case name == interfaceKey+"."+ingressKey:
-		return fault{at, errors.New("write [interface.ingress], with one pair of brackets, below the [[interface]] that it belongs to")}
+		return fault{at, errors.New("write [interface.ingress], with one pair of brackets, " +
+			"below the [[interface]] that it belongs to")}
 	default:
 		return fault{at, unknownTable(name)}
 	}
@@ -53,7 +54,8 @@ func (b *builder) startInterface(at offset) error {
 		return err
 	}
 	if len(b.config.Interfaces) == MostInterfaces {
-		return fault{at, fmt.Errorf("more than %d [[interface]] tables; let a glob stand for those that are alike", MostInterfaces)}
+		return fault{at, fmt.Errorf("more than %d [[interface]] tables; let a glob stand for those that are alike",
+			MostInterfaces)}
 	}
 	b.current, b.places = &Interface{Values: settings.Values{}}, map[string]offset{"": at}
 	return nil

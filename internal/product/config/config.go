@@ -99,10 +99,12 @@ func CheckName(name string) error {
 	case len(name) > longestName:
 		return fmt.Errorf("it is longer than an interface's %d bytes", longestName)
 	case strings.ContainsAny(name, "/: \t\n\v\f\r\x00"):
-		return fmt.Errorf("%q holds a space, a slash or a colon, as no interface's name can; give one name or glob to each table", name)
+		return fmt.Errorf("%q holds a space, a slash or a colon, as no interface's name can; "+
+			"give one name or glob to each table", name)
 	}
 	if _, err := matchGlob(name, ""); err != nil {
-		return fmt.Errorf(`%q is not a valid glob; close each [ with ], or put \ before a mark that stands for itself`, name)
+		return fmt.Errorf(`%q is not a valid glob; close each [ with ], or put \ before a mark that stands for itself`,
+			name)
 	}
 	return nil
 }
@@ -113,7 +115,8 @@ func checkAddress(address string) error {
 	number, portErr := strconv.ParseUint(port, 10, 16)
 	_, hostErr := netip.ParseAddr(host)
 	if err != nil || portErr != nil || number == 0 || (hostErr != nil && host != "" && host != "localhost") {
-		return fmt.Errorf(`%q is not an IP address and a port; write "127.0.0.1:9757", or ":9757" for all addresses`, address)
+		return fmt.Errorf(`%q is not an IP address and a port; write "127.0.0.1:9757", or ":9757" for all addresses`,
+			address)
 	}
 	return nil
 }

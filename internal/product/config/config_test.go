@@ -42,7 +42,8 @@ func TestEarlierReleasesReadTheSame(t *testing.T) {
 }
 
 func TestEverySpellingReadsTheSame(t *testing.T) {
-	want := Config{Interfaces: []Interface{{Name: "wan", Values: settings.Values{"ingress-rate": "9mbit", "mpu": "64", "ingress.ecn": "false"}}}}
+	want := Config{Interfaces: []Interface{{Name: "wan",
+		Values: settings.Values{"ingress-rate": "9mbit", "mpu": "64", "ingress.ecn": "false"}}}}
 	for _, text := range []string{
 		"[[interface]]\nname = 'wan'\ningress-rate = '9mbit'\nmpu = 64\n[interface.ingress]\necn = false\n",
 		"\ufeff[[interface]]\r\n\r\n\"name\"=\"wan\" # x\r\ningress-rate='9mbit'\r\nmpu='64'\r\ningress.ecn=false",
@@ -108,8 +109,10 @@ func TestFaultsGetLineAndRemedy(t *testing.T) {
 }
 
 func TestNamesBeatGlobs(t *testing.T) {
-	config := Config{Interfaces: []Interface{{Name: "ppp*"}, {Name: "ppp1"}, {Name: "e[!x]?"}, {Name: `a\*`}, {Name: "*"}}}
-	for name, want := range map[string]string{"ppp0": "ppp*", "ppp1": "ppp1", "et0": "e[!x]?", "ex0": "*", "a*": `a\*`, "ab": "*", "lo": ""} {
+	config := Config{Interfaces: []Interface{{Name: "ppp*"}, {Name: "ppp1"}, {Name: "e[!x]?"}, {Name: `a\*`},
+		{Name: "*"}}}
+	for name, want := range map[string]string{"ppp0": "ppp*", "ppp1": "ppp1", "et0": "e[!x]?", "ex0": "*", "a*": `a\*`,
+		"ab": "*", "lo": ""} {
 		if got, found := config.For(name); got.Name != want || found != (want != "") {
 			t.Errorf("%s: got %q, want %q", name, got.Name, want)
 		}
@@ -119,10 +122,15 @@ func TestNamesBeatGlobs(t *testing.T) {
 func TestAnyNameSurvivesBeingWritten(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		name := rapid.StringMatching(`([^/:\s\v\x00]|[\\"'\[\]!*?\x1b\x7f]){1,3}`).Draw(t, "name")
-		table := Interface{Name: Literal(name), Replace: true, Values: settings.Values{"ingress-rate": "1mbit", "mpu": "64", "ingress.ecn": "false"}}
+		table := Interface{
+			Name: Literal(name), Replace: true, Values: settings.Values{
+				"ingress-rate": "1mbit", "mpu": "64", "ingress.ecn": "false",
+			},
+		}
 		text := table.TOML()
 		config, err := parse([]byte(text))
-		if got, _ := config.For(name); err != nil || !reflect.DeepEqual(got, table) || strings.ContainsAny(text, "\x1b\x7f") {
+		got, _ := config.For(name)
+		if err != nil || !reflect.DeepEqual(got, table) || strings.ContainsAny(text, "\x1b\x7f") {
 			t.Fatalf("%q: got %v, %v", text, got, err)
 		}
 	})

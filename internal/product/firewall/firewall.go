@@ -100,7 +100,8 @@ var familyNames = map[nftables.TableFamily]string{
 }
 
 func describe(kind string, table *nftables.Table, name string) string {
-	return fmt.Sprintf("%s %s %s %s", kind, familyNames[table.Family], ifname.Printable(table.Name), ifname.Printable(name))
+	return fmt.Sprintf("%s %s %s %s",
+		kind, familyNames[table.Family], ifname.Printable(table.Name), ifname.Printable(name))
 }
 
 // Describe names the first of some hooks, and counts the rest.

@@ -38,7 +38,8 @@ func TestNamesPrintAsPlainText(t *testing.T) {
 func TestAShellReadsArgumentAsTheName(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		name := anyName.Draw(t, "name")
-		shell := exec.Command("bash", "-c", `set -- `+strings.TrimPrefix(ifname.Argument(name), "-- ")+`; printf %s "$#$1"`)
+		shell := exec.Command("bash", "-c",
+			`set -- `+strings.TrimPrefix(ifname.Argument(name), "-- ")+`; printf %s "$#$1"`)
 		shell.Env = []string{"LC_ALL=C.UTF-8"}
 		if output, err := shell.Output(); err != nil || string(output) != "1"+name {
 			t.Fatalf("%s is read as %q (%v)", ifname.Argument(name), output, err)

@@ -128,7 +128,8 @@ func fuzz(f *testing.F, convert format, folders string, seeds ...string) {
 }
 
 func FuzzSQM(f *testing.F) {
-	fuzz(f, Importer.SQM, "[lo]*", "IFACE=a\nQDISC=cake\nEQDISC_OPTS='docsis mpu 9'", "sqm.a.enabled='1'\nsqm.a.interface=b")
+	fuzz(f, Importer.SQM, "[lo]*", "IFACE=a\nQDISC=cake\nEQDISC_OPTS='docsis mpu 9'",
+		"sqm.a.enabled='1'\nsqm.a.interface=b")
 }
 func FuzzTC(f *testing.F)       { fuzz(f, Importer.TC, "tc") }
 func FuzzNetworkd(f *testing.F) { fuzz(f, Importer.Networkd, "networkd") }

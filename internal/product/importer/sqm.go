@@ -38,7 +38,8 @@ type section struct {
 
 func (s section) set(variable string, o option) error {
 	if s.options[variable] = o; len(s.options) > mostOptions {
-		return fmt.Errorf("%s: more than %d settings for one interface; check that it is SQM's file", o.source, mostOptions)
+		return fmt.Errorf("%s: more than %d settings for one interface; check that it is SQM's file",
+			o.source, mostOptions)
 	}
 	return nil
 }

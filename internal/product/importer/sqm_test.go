@@ -23,21 +23,25 @@ func TestSQMCarriesOverWhatItApplied(t *testing.T) {
 	for options, want := range map[string]string{
 		piece: "diffserv=besteffort ingress.wash=true",
 		piece + "squash_dscp=0;target=9ms;etarget=9ms;elimit=9;egress_ecn=NOECN": "diffserv=besteffort",
-		piece + "eqdisc_opts=diffserv4 wash flows;iqdisc_opts=diffserv3 flows":   "diffserv=diffserv4 ingress-diffserv=diffserv3 wash=true hosts=none",
+		piece + "eqdisc_opts=diffserv4 wash flows;iqdisc_opts=diffserv3 flows": "diffserv=diffserv4 " +
+			"ingress-diffserv=diffserv3 wash=true hosts=none",
 
 		layer:                      "",
 		layer + "squash_ingress=0": "ingress-diffserv=diffserv3",
 		layer + "eqdisc_opts=nat dual-srchost;iqdisc_opts=nat dual-dsthost ingress": "",
 		layer + "eqdisc_opts=dual-dsthost;iqdisc_opts=dual-srchost":                 "hosts=remote",
 		layer + "eqdisc_opts=docsis;iqdisc_opts=docsis mpu 70":                      "line=docsis ingress.mpu=70",
-		layer + "eqdisc_opts=docsis":                                                "overhead=4 mpu=64 ingress.overhead=0 ingress.mpu=0",
+		layer + "eqdisc_opts=docsis": "overhead=4 mpu=64 " +
+			"ingress.overhead=0 ingress.mpu=0",
 
 		layer + framed: "link-layer=atm overhead=26 mpu=96",
-		layer + framed + "linklayer_adaptation_mechanism=tc_stab":        "link-layer=atm overhead=40 mpu=96",
-		layer + framed + "linklayer_adaptation_mechanism=htb_private":    "",
-		layer + framed + "eqdisc_opts=ether-vlan;iqdisc_opts=overhead 8": "link-layer=atm overhead=30 mpu=96 ingress.overhead=-6",
+		layer + framed + "linklayer_adaptation_mechanism=tc_stab":     "link-layer=atm overhead=40 mpu=96",
+		layer + framed + "linklayer_adaptation_mechanism=htb_private": "",
+		layer + framed + "eqdisc_opts=ether-vlan;iqdisc_opts=overhead 8": "link-layer=atm overhead=30 mpu=96 " +
+			"ingress.overhead=-6",
 
-		"script=simple.qos;" + framed:                  "link-layer=atm overhead=40 mpu=96 hosts=none ingress.wash=true",
+		"script=simple.qos;" +
+			framed: "link-layer=atm overhead=40 mpu=96 hosts=none ingress.wash=true",
 		"script=simple.qos;qdisc=cake":                 "ingress.wash=true",
 		"script=simplest.qos;qdisc=cake":               "diffserv=besteffort",
 		"script=simplest_tbf.qos;qdisc=cake;elimit=99": "hosts=none diffserv=besteffort limit=99p ingress.limit=auto",
@@ -55,7 +59,8 @@ func TestSQMCarriesOverWhatItApplied(t *testing.T) {
 func TestSQMShellFormKnowsItsVariables(t *testing.T) {
 	const text = "IFACE=ppp0\nUPLINK=$((2000*9/10))\nDOWNLINK=$UPLINK\nQDISC=cake\nEQDISC_OPTS='overhead 34'\n" +
 		"IQDISC_OPTS=\"$EQDISC_OPTS wash\"\nTC=$(which tc)"
-	expect(t, Importer.SQM, text, map[string]string{"ppp0": "rate=1800kbit ingress-rate=1800kbit overhead=34 ingress.wash=true"},
+	expect(t, Importer.SQM, text,
+		map[string]string{"ppp0": "rate=1800kbit ingress-rate=1800kbit overhead=34 ingress.wash=true"},
 		"no counterpart: TC=")
 }
 

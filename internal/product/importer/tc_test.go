@@ -22,7 +22,8 @@ func TestTCShow(t *testing.T) {
 }
 
 func TestTCForms(t *testing.T) {
-	const add, ifb = "tc qdisc add dev a root cake bandwidth 1mbit ", "\ntc qdisc add dev ifb0 root cake bandwidth 2mbit"
+	const add, ifb = "tc qdisc add dev a root cake bandwidth 1mbit ",
+		"\ntc qdisc add dev ifb0 root cake bandwidth 2mbit"
 	for text, want := range map[string]string{
 		"iface a inet dhcp\n  post-up /sbin/" + add:                              "",
 		"[Service]\nExecStart=/sbin/" + add + "ingress":                          "hosts=remote",
@@ -32,13 +33,15 @@ func TestTCForms(t *testing.T) {
 		add + "raw overhead 8":                                                   "overhead=8",
 		add + "docsis\ntc qdisc change dev a root cake ethernet wash":            "overhead=24 mpu=84 wash=true",
 		add + ifb: "",
-		add + ifb + "\ntc qdisc add dev a ingress":                                   "ingress-rate=2mbit ingress-diffserv=diffserv3",
+		add + ifb + "\ntc qdisc add dev a ingress": "ingress-rate=2mbit " +
+			"ingress-diffserv=diffserv3",
 		"tc qdisc add dev a root stab overhead 9 linklayer atm cake bandwidth 1mbit": "overhead=9 link-layer=atm",
 	} {
 		expect(t, Importer.TC, text, map[string]string{"a": "rate=1mbit " + want})
 	}
 	const redirect = " parent ffff: matchall action mirred egress redirect dev ifb0"
-	expect(t, Importer.TC, ifb+"\ntc filter add dev a"+redirect+"\ntc filter add dev b"+redirect, nil, "several interfaces")
+	expect(t, Importer.TC, ifb+"\ntc filter add dev a"+redirect+"\ntc filter add dev b"+redirect, nil,
+		"several interfaces")
 	expect(t, Importer.TC, ". /etc/default/rates\n"+add, map[string]string{"a": "rate=1mbit"}, "was not read")
 	expect(t, Importer.TC, ifb, nil, "nothing shows whose incoming traffic")
 	expect(t, Importer.TC, "tc qdisc add dev a root htb", nil, "only CAKE is converted")
@@ -46,7 +49,8 @@ func TestTCForms(t *testing.T) {
 
 func TestTCRunsNothing(t *testing.T) {
 	witness := filepath.Join(t.TempDir(), "ran")
-	text := "touch " + witness + "\nX=$(touch " + witness + ")\ntc qdisc add dev a root cake bandwidth 1mbit >" + witness
+	text := "touch " + witness + "\nX=$(touch " + witness + ")\ntc qdisc add dev a root cake bandwidth 1mbit >" +
+		witness
 	expect(t, Importer.TC, text, map[string]string{"a": "rate=1mbit"})
 	if _, err := os.Stat(witness); err == nil {
 		t.Error("the script was run")

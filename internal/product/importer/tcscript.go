@@ -93,7 +93,8 @@ func additionIn(words []string) []string {
 		return names[index]
 	}
 	for ; len(words) > 2; words = words[1:] {
-		object, verb := spelledOut(words[0], "qdisc", "filter", "link"), spelledOut(words[1], "add", "replace", "change")
+		object := spelledOut(words[0], "qdisc", "filter", "link")
+		verb := spelledOut(words[1], "add", "replace", "change")
 		if object != "" && verb != "" {
 			return append([]string{object, verb}, words[2:]...)
 		}

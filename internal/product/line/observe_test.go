@@ -66,7 +66,8 @@ func TestNoInputTakesTheRateOutOfItsLimits(t *testing.T) {
 				sent = append(sent, Reply{Reflector: reflector, Sequence: sequence})
 			}
 			reply := sent[max(len(sent)-1-rapid.IntRange(0, 5).Draw(t, "age"), 0)]
-			reply.Stamped, reply.Stamp = reply.Reflector == 0, time.Duration(rapid.Int64Range(0, 1<<58).Draw(t, "stamp"))
+			reply.Stamped, reply.Stamp = reply.Reflector == 0,
+				time.Duration(rapid.Int64Range(0, 1<<58).Draw(t, "stamp"))
 			e.Receive(at, reply)
 			for _, d := range []Direction{Egress, Ingress} {
 				if got := e.Report(d); !(got.Rate >= limits.Min && got.Rate <= limits.Max) || got.Delay < 0 {

@@ -43,7 +43,8 @@ var holders = map[string]func(*testing.T, *lab.Namespace) (release func()){
 		return func() { _, _ = unix.Unmount(path, unix.MNT_DETACH), os.Remove(path) }
 	},
 	"mount that only another process sees": func(t *testing.T, _ *lab.Namespace) func() {
-		return linger(t, "unshare", "--mount", "sh", "-ec", `mount --bind /proc/self/ns/net "$0"; exec unshare --net sh -c 'echo; exec sleep 60'`, mountPoint(t))
+		return linger(t, "unshare", "--mount", "sh", "-ec",
+			`mount --bind /proc/self/ns/net "$0"; exec unshare --net sh -c 'echo; exec sleep 60'`, mountPoint(t))
 	},
 }
 
@@ -96,6 +97,8 @@ func TestPricersStayAsLongAsTheirNamespaceIsHeld(t *testing.T) {
 				labtest.Check(t, unix.Kill(pid, unix.SIGKILL))
 			}
 		}
-		labtest.Eventually(t, "the pricers follow the "+name, func() bool { return !slices.ContainsFunc(pids, labtest.IsPricer) })
+		labtest.Eventually(t, "the pricers follow the "+name, func() bool {
+			return !slices.ContainsFunc(pids, labtest.IsPricer)
+		})
 	}
 }

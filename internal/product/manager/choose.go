@@ -14,7 +14,9 @@ import (
 var activeKinds = []string{"cake", "choke", "codel", "dualpi2", "fq_codel", "fq_pie", "gred", "pie", "red", "sfb"}
 
 // resolve returns one direction's settings with the shaper decided.
-func (m *Manager) resolve(a *attachment.Attachment, d *attachment.Direction, values settings.Values) (*settings.Settings, error) {
+func (m *Manager) resolve(
+	a *attachment.Attachment, d *attachment.Direction, values settings.Values,
+) (*settings.Settings, error) {
 	resolved, err := values.Resolve(d.Name)
 	if err != nil {
 		return nil, err
@@ -41,14 +43,17 @@ func (m *Manager) resolve(a *attachment.Attachment, d *attachment.Direction, val
 }
 
 // chooseEgress checks the values against the root qdisc. It returns nil if only ingress is to be managed.
-func (m *Manager) chooseEgress(p *plan, a *attachment.Attachment, values settings.Values, replace bool) (*settings.Settings, error) {
+func (m *Manager) chooseEgress(
+	p *plan, a *attachment.Attachment, values settings.Values, replace bool,
+) (*settings.Settings, error) {
 	qdiscs := a.Egress.Qdiscs
 	root := qdiscs.Root
 	switch {
 	case root.Ours:
 	case values.Shapes(settings.Egress):
 		if root.Handle != 0 && !replace {
-			return nil, fmt.Errorf("its root qdisc (%s %x:) was configured by someone, and detach could not bring it back; "+
+			return nil, fmt.Errorf("its root qdisc (%s %x:) was configured by someone, "+
+				"and detach could not bring it back; "+
 				"give --replace to discard it, or leave out --rate to manage its queue",
 				root.Kind, root.Handle>>16)
 		}
@@ -64,8 +69,9 @@ func (m *Manager) chooseEgress(p *plan, a *attachment.Attachment, values setting
 		all := append([]tcctl.Qdisc{root}, qdiscs.Children...)
 		isActive := func(q tcctl.Qdisc) bool { return slices.Contains(activeKinds, q.Kind) }
 		if index := slices.IndexFunc(all, isActive); index >= 0 {
-			p.warnings = append(p.warnings, fmt.Sprintf("its %s qdisc has an AQM of its own, so two will act on one queue; "+
-				"give --rate to replace it, or use a FIFO", all[index].Kind))
+			p.warnings = append(p.warnings,
+				fmt.Sprintf("its %s qdisc has an AQM of its own, so two will act on one queue; "+
+					"give --rate to replace it, or use a FIFO", all[index].Kind))
 		}
 	}
 	return m.resolve(a, &a.Egress, values)

@@ -12,14 +12,16 @@ import (
 	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
-// A dump that takes several reads resumes by position, and skips qdiscs without a word if an earlier device goes meanwhile.
+// A dump that takes several reads resumes by position, and skips qdiscs without a word if an earlier device goes
+// meanwhile.
 func TestDevicesThatGoDuringADumpHideNothing(t *testing.T) {
 	t.Parallel()
 	namespace := labtest.Namespace(t,
 		"seq 40 | sed 's/.*/link add early& type ifb/' | ip -batch -",
 		"ip link add crowd type ifb",
 		"tc qdisc add dev crowd root handle 1: htb",
-		"seq 2 400 | sed 's/.*/class add dev crowd parent 1: classid 1:& htb rate 1mbit\\nqdisc add dev crowd parent 1:& handle &: pfifo/' | tc -batch -",
+		"seq 2 400 | sed 's/.*/class add dev crowd parent 1: "+
+			"classid 1:& htb rate 1mbit\\nqdisc add dev crowd parent 1:& handle &: pfifo/' | tc -batch -",
 		"ip link add far up type veth peer name out", // the peer comes first
 		"ip link set out up", addFIFO,
 	)
@@ -33,7 +35,8 @@ func TestDevicesThatGoDuringADumpHideNothing(t *testing.T) {
 			_, err := m.Attach(device, bothWays, manager.Options{DryRun: true})
 			expectError(t, err, "was configured by someone")
 			statuses, err := m.StatusAll()
-			if err != nil || len(statuses) != 2 || statuses[0].Qdisc != "tbf" || statuses[0].State != status.Active || statuses[1].State != status.Active {
+			if err != nil || len(statuses) != 2 || statuses[0].Qdisc != "tbf" || statuses[0].State != status.Active ||
+				statuses[1].State != status.Active {
 				t.Fatalf("status is %+v (%v)", statuses, err)
 			}
 		}

@@ -94,7 +94,9 @@ func (m *Manager) detach(link tcctl.Link, qdiscs map[int]tcctl.Qdiscs, dryRun bo
 	}
 	isForeign := func(filter tcctl.Filter) bool { return !filter.Ours }
 	if a.Egress.Qdiscs.Hook.Ours && !slices.ContainsFunc(slices.Concat(a.Egress.Filters, a.IngressFilters), isForeign) {
-		p.add("delete the clsact qdisc of "+ifname.Printable(link.Name), func() error { return m.conn.DeleteClsact(link.Index) })
+		p.add("delete the clsact qdisc of "+ifname.Printable(link.Name), func() error {
+			return m.conn.DeleteClsact(link.Index)
+		})
 	}
 	if dryRun {
 		return p.result(), nil
@@ -108,7 +110,9 @@ func removeTCX(link tcctl.Link) error {
 }
 
 func (m *Manager) planRemoveRedirect(p *plan, a *attachment.Attachment) {
-	p.add("stop redirecting the incoming traffic of "+ifname.Printable(a.Link.Name), func() error { return m.conn.DeleteFilter(a.Link.Index, tcctl.Ingress) })
+	p.add("stop redirecting the incoming traffic of "+ifname.Printable(a.Link.Name), func() error {
+		return m.conn.DeleteFilter(a.Link.Index, tcctl.Ingress)
+	})
 }
 
 // planRemoveIngress ends the redirect first: one to a missing device drops every packet.
@@ -128,7 +132,9 @@ func (m *Manager) planRemoveIngress(p *plan, a *attachment.Attachment) {
 
 func (m *Manager) planRemoveDatapath(p *plan, d *attachment.Direction) {
 	if _, found := d.ProgramID(); found {
-		p.add("delete the REM filter of "+ifname.Printable(d.Device.Name), func() error { return m.removeDatapath(d.Device) })
+		p.add("delete the REM filter of "+ifname.Printable(d.Device.Name), func() error {
+			return m.removeDatapath(d.Device)
+		})
 	}
 }
 
@@ -140,7 +146,9 @@ func (m *Manager) removeDatapath(device tcctl.Link) error {
 }
 
 func (m *Manager) planUnshape(p *plan, d *attachment.Direction) {
-	p.add("bring back the default root qdisc of "+ifname.Printable(d.Device.Name), func() error { return m.conn.Unshape(d.Device.Index, d.Qdiscs.Root) })
+	p.add("bring back the default root qdisc of "+ifname.Printable(d.Device.Name), func() error {
+		return m.conn.Unshape(d.Device.Index, d.Qdiscs.Root)
+	})
 }
 
 // RemoveOrphans removes the IFB devices whose interface no longer exists.

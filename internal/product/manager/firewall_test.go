@@ -24,8 +24,9 @@ import (
 
 const (
 	dropAndCount = "udp dport 9 counter drop; udp dport 10 counter;"
-	lanEgress    = `nft 'table netdev lan { chain leave { type filter hook egress device in priority 0; ` + dropAndCount + ` }; }'`
-	datagrams    = 20
+	lanEgress    = `nft 'table netdev lan { chain leave { type filter hook egress device in priority 0; ` +
+		dropAndCount + ` }; }'`
+	datagrams = 20
 )
 
 func ingressChain(family, device string) string {
@@ -74,7 +75,8 @@ func usesReturnPath(t *testing.T, namespace *lab.Namespace) bool {
 func TestChainsRunOnceBehindTheShaper(t *testing.T) {
 	t.Parallel()
 	for name, ruleset := range map[string]string{
-		"netdev ingress": ingressChain("netdev", device), "inet ingress": ingressChain("inet", device), "egress": lanEgress,
+		"netdev ingress": ingressChain("netdev", device), "inet ingress": ingressChain("inet", device),
+		"egress": lanEgress,
 	} {
 		for _, first := range []string{"the chain", "remctl"} {
 			t.Run(name+", "+first+" first", func(t *testing.T) {
@@ -97,7 +99,8 @@ func TestChainsRunOnceBehindTheShaper(t *testing.T) {
 				if strings.Count(counters, fmt.Sprintf("packets %d ", datagrams)) != 2 {
 					t.Errorf("want %d packets at each rule:\n%s", datagrams, counters)
 				}
-				if shaped := labtest.Status(t, router, device)[1].Packets; shaped < 2*datagrams || shaped >= 3*datagrams {
+				shaped := labtest.Status(t, router, device)[1].Packets
+				if shaped < 2*datagrams || shaped >= 3*datagrams {
 					t.Errorf("the shaper saw %d packets, want %d", shaped, 2*datagrams)
 				}
 				expectActive(t, router, device)
@@ -111,7 +114,8 @@ func TestChainsRunOnceBehindTheShaper(t *testing.T) {
 func TestOrdinaryChainsNeedNoReturnPath(t *testing.T) {
 	t.Parallel()
 	namespace := labtest.Namespace(t, addDevice,
-		`nft 'table inet wall { chain input { type filter hook input priority 0; }; }; table netdev idle { chain c { }; }'`)
+		`nft 'table inet wall { chain input { type filter hook input priority 0; }; }; `+
+			`table netdev idle { chain c { }; }'`)
 	attach(t, namespace, device, bothWays)
 	if ingress := labtest.Status(t, namespace, device)[1]; ingress.Nftables != "" || ingress.State != status.Active {
 		t.Errorf("status is %+v", ingress)
@@ -171,7 +175,8 @@ func TestStatusShowsAChainThatADeadPricerMissed(t *testing.T) {
 	attach(t, namespace, device, bothWays)
 	signalPricer(t, namespace, unix.SIGKILL)
 	labtest.Shell(t, namespace, ingressChain("netdev", device))
-	if problem := labtest.Status(t, namespace, device)[1].Problem; !strings.Contains(problem, "skip the nftables chain netdev wall enter") {
+	problem := labtest.Status(t, namespace, device)[1].Problem
+	if !strings.Contains(problem, "skip the nftables chain netdev wall enter") {
 		t.Errorf("the problem is %q", problem)
 	}
 }
@@ -243,7 +248,8 @@ func BenchmarkIncomingPacket(b *testing.B) {
 		b.Run(path, func(b *testing.B) {
 			network := labtest.Network(b, lab.Config{})
 			if path == "return" {
-				labtest.Shell(b, network.Router(), "nft 'table netdev wall { chain enter { type filter hook ingress device out priority 0; }; }'")
+				labtest.Shell(b, network.Router(),
+					"nft 'table netdev wall { chain enter { type filter hook ingress device out priority 0; }; }'")
 			}
 			if path != "unshaped" {
 				attach(b, network.Router(), device, settings.Values{"ingress-rate": "100gbit"})

@@ -20,7 +20,8 @@ import (
 
 var cycles = flag.Int("cycles", 30, "how often TestCyclesLeakNothing attaches and detaches")
 
-// objects is the BPF programs and maps that have been in use. Others on the machine have theirs, so a total would say nothing.
+// objects is the BPF programs and maps that have been in use. Others on the machine have theirs,
+// so a total would say nothing.
 type objects struct {
 	programs []ebpf.ProgramID
 	maps     []ebpf.MapID
@@ -83,6 +84,8 @@ func TestCyclesLeakNothing(t *testing.T) {
 		}
 	}
 	labtest.Eventually(t, "all programs and maps are freed", used.areGone)
-	labtest.Eventually(t, "no more descriptors and mappings are held than at first", func() bool { return held(t) <= atFirst })
+	labtest.Eventually(t, "no more descriptors and mappings are held than at first", func() bool {
+		return held(t) <= atFirst
+	})
 	t.Logf("%d cycles; %d descriptors and mappings after the first, %d after the last", *cycles, atFirst, held(t))
 }

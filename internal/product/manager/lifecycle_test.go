@@ -109,7 +109,8 @@ func TestDeletedIFBDoesNotCutTheNetworkWithoutAPricer(t *testing.T) {
 
 	attach(t, router, device, bothWays)
 	labtest.ExpectSnapshot(t, router, attached, 1)
-	if reaches, ingress := labtest.Reaches(network), labtest.Status(t, router, device)[1]; !reaches || ingress.Packets == 0 {
+	reaches, ingress := labtest.Reaches(network), labtest.Status(t, router, device)[1]
+	if !reaches || ingress.Packets == 0 {
 		t.Errorf("after the repair, traffic arrives: %t, and the status is %+v", reaches, ingress)
 	}
 }

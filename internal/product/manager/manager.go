@@ -58,7 +58,8 @@ func (m *Manager) linkNamed(name string) (tcctl.Link, error) {
 		return link, err
 	}
 	if owner, err := m.conn.LinkByIndex(index); err == nil {
-		return link, fmt.Errorf("this is remctl's own device for the incoming traffic of %s; name that interface instead",
+		return link, fmt.Errorf("this is remctl's own device for the incoming traffic of %s; "+
+			"name that interface instead",
 			ifname.Printable(owner.Name))
 	}
 	return link, errors.New("this is remctl's own device, left from a deleted interface; " +

@@ -36,10 +36,11 @@ func (n neighbour) add(t *testing.T, namespace *lab.Namespace) (seen func() uint
 	counter, err := ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.Array, KeySize: 4, ValueSize: 8, MaxEntries: 1})
 	labtest.Check(t, err)
 	t.Cleanup(func() { _ = counter.Close() })
-	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Name: "neighbour", Type: ebpf.SchedCLS, License: "MIT", Instructions: asm.Instructions{
-		asm.LoadMapValue(asm.R1, counter.FD(), 0), asm.Mov.Imm(asm.R2, 1), asm.StoreXAdd(asm.R1, asm.R2, asm.DWord),
-		asm.Mov.Imm(asm.R0, n.verdict), asm.Return(),
-	}})
+	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Name: "neighbour", Type: ebpf.SchedCLS, License: "MIT",
+		Instructions: asm.Instructions{
+			asm.LoadMapValue(asm.R1, counter.FD(), 0), asm.Mov.Imm(asm.R2, 1), asm.StoreXAdd(asm.R1, asm.R2, asm.DWord),
+			asm.Mov.Imm(asm.R0, n.verdict), asm.Return(),
+		}})
 	labtest.Check(t, err)
 	defer program.Close()
 
@@ -49,13 +50,17 @@ func (n neighbour) add(t *testing.T, namespace *lab.Namespace) (seen func() uint
 	}
 	if n.priority == 0 {
 		labtest.Check(t, namespace.Do(func() error {
-			return link.RawAttachProgram(link.RawAttachProgramOptions{Target: index, Program: program, Attach: attachType, Anchor: link.Head()})
+			return link.RawAttachProgram(link.RawAttachProgramOptions{
+				Target: index, Program: program, Attach: attachType, Anchor: link.Head(),
+			})
 		}))
 	} else {
 		labtest.Shell(t, namespace, "tc qdisc show dev out | grep -q clsact || tc qdisc add dev out clsact")
 		labtest.Check(t, namespace.Netlink.FilterAdd(&netlink.BpfFilter{
-			FilterAttrs: netlink.FilterAttrs{LinkIndex: index, Parent: uint32(hook), Priority: n.priority, Protocol: unix.ETH_P_ALL},
-			Fd:          program.FD(), Name: "neighbour", DirectAction: true,
+			FilterAttrs: netlink.FilterAttrs{
+				LinkIndex: index, Parent: uint32(hook), Priority: n.priority, Protocol: unix.ETH_P_ALL,
+			},
+			Fd: program.FD(), Name: "neighbour", DirectAction: true,
 		}))
 	}
 	return func() (count uint64) {
@@ -120,7 +125,8 @@ func TestNeighboursAllRun(t *testing.T) {
 				if rise := countWhileSending(t, network, theirs)[0]; !isOnceEach(rise) {
 					t.Errorf("after detach their program saw %d packets", rise)
 				}
-				if left := labtest.Listing(t, router); strings.Contains(left, "remctl") || strings.Count(left, "tcx id") > 1 {
+				left := labtest.Listing(t, router)
+				if strings.Contains(left, "remctl") || strings.Count(left, "tcx id") > 1 {
 					t.Errorf("detach left\n%s", left)
 				}
 				if steps := detach(t, router, device).Steps; len(steps) > 0 {
@@ -178,7 +184,8 @@ func TestObstaclesChangeNothing(t *testing.T) {
 	for name, obstacle := range map[string]struct{ script, phrase string }{
 		"legacy ingress qdisc": {"tc qdisc add dev out ingress", "legacy ingress qdisc"},
 		"shared filter block":  {"tc qdisc add dev out egress_block 7 clsact", "shared"},
-		"the IFB's name taken": {`ip link add "$(ip -o link show out | awk '{ printf "remctl%x", $1 }')" type bridge`, "another device has the name remctl"},
+		"the IFB's name taken": {`ip link add "$(ip -o link show out | awk '{ printf "remctl%x", $1 }')" type bridge`,
+			"another device has the name remctl"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			namespace := labtest.Namespace(t, addDevice, obstacle.script)

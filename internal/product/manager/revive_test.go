@@ -57,9 +57,11 @@ func TestLostPricerFailsOpenUntilAttach(t *testing.T) {
 			time.Sleep(300 * time.Millisecond)
 			after, arrived := egress(t, router), stream.Take()
 			if signals(after) != signals(before) || arrived.Received == 0 {
-				t.Errorf("a second later there were %d signals, and %d packets arrived", signals(after)-signals(before), arrived.Received)
+				t.Errorf("a second later there were %d signals, and %d packets arrived",
+					signals(after)-signals(before), arrived.Received)
 			}
-			if after.State != status.Stale || after.Price != 0 || !strings.Contains(after.Problem, "`remctl attach --rate=1mbit --fair=false out`") {
+			if after.State != status.Stale || after.Price != 0 ||
+				!strings.Contains(after.Problem, "`remctl attach --rate=1mbit --fair=false out`") {
 				t.Errorf("status is %+v", after)
 			}
 
@@ -128,7 +130,10 @@ func TestReusedPIDIsNotSignalled(t *testing.T) {
 	passPIDOn := func() {
 		signalPricer(t, namespace, unix.SIGKILL)
 		owner := datapath.Owner()
-		datapath.SetOwner(loader.Owner{Token: owner.Token, Kind: owner.Kind, PID: uint32(bystander.Process.Pid), PIDNamespace: owner.PIDNamespace, Started: owner.Started})
+		datapath.SetOwner(loader.Owner{
+			Token: owner.Token, Kind: owner.Kind, PID: uint32(bystander.Process.Pid), PIDNamespace: owner.PIDNamespace,
+			Started: owner.Started,
+		})
 		if report := egress(t, namespace); report.State != status.Stale {
 			t.Errorf("the bystander passes for a pricer: %+v", report)
 		}

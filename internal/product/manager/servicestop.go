@@ -66,7 +66,8 @@ func (m *Manager) refuseServed(link tcctl.Link) error {
 	defer a.Close()
 	if datapath := a.Primary(); a.OwnedByService() && proc.IsPriced(datapath) {
 		return fmt.Errorf("the service (`remctl run`, pid %d) manages it; "+
-			"edit its configuration file and run `%s`, or stop it first", datapath.Owner().PID, proc.ServiceCommand("reload"))
+			"edit its configuration file and run `%s`, or stop it first",
+			datapath.Owner().PID, proc.ServiceCommand("reload"))
 	}
 	return nil
 }

@@ -34,11 +34,15 @@ func datapathConfig(s *settings.Settings, link tcctl.Link, direction settings.Di
 
 func (m *Manager) planClsact(p *plan, d *attachment.Direction) {
 	if d.Qdiscs.Hook.Kind == "" {
-		p.add("add a clsact qdisc to "+ifname.Printable(d.Device.Name), func() error { return m.conn.AddClsact(d.Device.Index) })
+		p.add("add a clsact qdisc to "+ifname.Printable(d.Device.Name), func() error {
+			return m.conn.AddClsact(d.Device.Index)
+		})
 	}
 }
 
-func (m *Manager) planDatapath(p *plan, a *attachment.Attachment, d *attachment.Direction, s *settings.Settings, values settings.Values) {
+func (m *Manager) planDatapath(
+	p *plan, a *attachment.Attachment, d *attachment.Direction, s *settings.Settings, values settings.Values,
+) {
 	configure := func() error {
 		if d.Datapath.Shaper() != attachment.LoaderShapers[s.Shaper] {
 			d.Datapath.ResetClock()

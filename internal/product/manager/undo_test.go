@@ -92,7 +92,8 @@ func TestDeviceVanishesDuringAttach(t *testing.T) {
 	t.Parallel()
 	namespace := labtest.Namespace(t)
 	bare := labtest.Snapshot(t, namespace)
-	for _, step := range []string{"clsact qdisc to out", "REM filter to out", "create the device", "redirect", "start a pricer", "root qdisc of out"} {
+	for _, step := range []string{"clsact qdisc to out", "REM filter to out", "create the device", "redirect",
+		"start a pricer", "root qdisc of out"} {
 		labtest.Shell(t, namespace, addDevice)
 		err := namespace.Manage(func(m *manager.Manager) error {
 			onceBefore(m, step, func() error { labtest.Shell(t, namespace, "ip link del out"); return nil })

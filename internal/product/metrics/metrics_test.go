@@ -27,9 +27,15 @@ func partlyReadable() *Endpoint {
 	host := new(flows.Usage)
 	host.Dropped.Add(3)
 	return NewEndpoint(slog.New(slog.DiscardHandler), func() ([]status.Status, error) {
-		return []status.Status{{Interface: "wan", Direction: settings.Ingress, State: status.Stale, Price: 12.5, DelayMS: 4, Rate: 8 * units.Mbit, Marked: 7,
-				Sharing: status.Sharing{Classes: []status.Class{{Name: "voice", Bytes: 5}}, NamedHosts: map[string]*flows.Usage{`Ng's "A\é`: host}},
-				Line:    status.Line{LineDelayMS: new(2.0), Reflectors: []status.Reflector{{State: status.Answering}, {}}}}},
+		return []status.Status{{Interface: "wan", Direction: settings.Ingress, State: status.Stale, Price: 12.5,
+				DelayMS: 4, Rate: 8 * units.Mbit, Marked: 7,
+				Sharing: status.Sharing{
+					Classes:    []status.Class{{Name: "voice", Bytes: 5}},
+					NamedHosts: map[string]*flows.Usage{`Ng's "A\é`: host},
+				},
+				Line: status.Line{
+					LineDelayMS: new(2.0), Reflectors: []status.Reflector{{State: status.Answering}, {}},
+				}}},
 			errors.New("lan: unreadable")
 	})
 }
@@ -42,9 +48,11 @@ func page() string {
 
 func TestMetricsAreInBaseUnits(t *testing.T) {
 	text := page()
-	for name, value := range map[string]string{"active": "0", "price": "12.5", "delay_seconds": "0.004", "rate_bytes_per_second": "1e+06", "marked_packets_total": "7",
+	for name, value := range map[string]string{"active": "0", "price": "12.5", "delay_seconds": "0.004",
+		"rate_bytes_per_second": "1e+06", "marked_packets_total": "7",
 		"line_delay_seconds": "0.002", "reflectors_answering": "1"} {
-		if line := "remctl_" + name + `{direction="ingress",interface="wan"} ` + value + "\n"; !strings.Contains(text, line) {
+		line := "remctl_" + name + `{direction="ingress",interface="wan"} ` + value + "\n"
+		if !strings.Contains(text, line) {
 			t.Errorf("no %q in\n%s", line, text)
 		}
 	}

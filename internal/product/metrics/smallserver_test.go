@@ -41,7 +41,8 @@ func TestTheSmallServerServesWhatTheLibraryDoes(t *testing.T) {
 	library := httptest.NewRecorder()
 	endpoint.handler().ServeHTTP(library, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 	code, got := get("/metrics?x=1")
-	if want := ownLines(library.Body.String()); code != http.StatusOK || len(want) == 0 || !slices.Equal(ownLines(got), want) {
+	want := ownLines(library.Body.String())
+	if code != http.StatusOK || len(want) == 0 || !slices.Equal(ownLines(got), want) {
 		t.Errorf("%d:\n%s\nwant\n%s", code, got, strings.Join(want, "\n"))
 	}
 	if code, _ := get("/other"); code != http.StatusNotFound {
@@ -50,7 +51,8 @@ func TestTheSmallServerServesWhatTheLibraryDoes(t *testing.T) {
 }
 
 func TestTheSmallServerReadsNoEndlessHeader(t *testing.T) {
-	for _, request := range []string{"", "GET\r\n\r\n", "GET / HTTP/1.1\r\n" + strings.Repeat("A: b\r\n", 9999) + "\r\n"} {
+	for _, request := range []string{"", "GET\r\n\r\n",
+		"GET / HTTP/1.1\r\n" + strings.Repeat("A: b\r\n", 9999) + "\r\n"} {
 		if _, _, complete := readRequest(strings.NewReader(request)); complete {
 			t.Errorf("%.20q is taken", request)
 		}

@@ -39,7 +39,8 @@ func NewOwner(kind Kind, pid int, token uint64) (loader.Owner, error) {
 	if err != nil {
 		return loader.Owner{}, err
 	}
-	return loader.Owner{Token: token, Kind: uint32(kind), PID: uint32(pid), PIDNamespace: PIDNamespace(), Started: started}, nil
+	return loader.Owner{Token: token, Kind: uint32(kind), PID: uint32(pid), PIDNamespace: PIDNamespace(),
+		Started: started}, nil
 }
 
 // PIDNamespace identifies this process's pid namespace.

@@ -25,7 +25,8 @@ func TestOnlyNearMissesAreSuggested(t *testing.T) {
 func TestAdviceNamesRealSettingsAndValues(t *testing.T) {
 	for _, entry := range peerWords {
 		for _, match := range regexp.MustCompile(`{([\w-]+) ?(\w*)}`).FindAllStringSubmatch(entry.advice, -1) {
-			if _, known := Named(match[1]); !known || (match[2] != "" && (Values{match[1]: match[2]}).CheckEach() != nil) {
+			_, known := Named(match[1])
+			if !known || (match[2] != "" && (Values{match[1]: match[2]}).CheckEach() != nil) {
 				t.Errorf("%s is not valid", match[0])
 			}
 		}

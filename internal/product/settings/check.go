@@ -89,7 +89,7 @@ func (v Values) checkRates() error {
 		switch missing := v.missingRate(key); {
 		case missing == "" || (key == setting.Name && (isReset(key, text) || setting.means(text, setting.Default))):
 		case missing == IngressRate:
-			return &Error{Key: key, Err: errors.New("incoming traffic is managed only with ingress-rate; give that too")}
+			return &Error{key, errors.New("incoming traffic is managed only with ingress-rate; give that too")}
 		default:
 			return &Error{Key: key, Err: fmt.Errorf("this applies only to remctl's own shaper; give %s too", missing)}
 		}

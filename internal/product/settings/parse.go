@@ -104,7 +104,8 @@ func numberIn(above, most float64) func(string) (float64, error) {
 		if number, err := strconv.ParseFloat(text, 64); err == nil && number > above && number <= most {
 			return number, nil
 		}
-		return 0, outOfRange(text, fmt.Sprintf("a number greater than %s and at most %s", decimal(above), decimal(most)))
+		return 0, outOfRange(text,
+			fmt.Sprintf("a number greater than %s and at most %s", decimal(above), decimal(most)))
 	}
 }
 

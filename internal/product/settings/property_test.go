@@ -16,7 +16,8 @@ import (
 // Runs repeat unless -rapid.seed says otherwise.
 func init() { _ = flag.Set("rapid.seed", "1") }
 
-var someTexts = strings.Split("auto,none,0,1,0.1,1.5,26,500us,5 ms,0.4s,10s,1p,20p,1e6p,30kb,1gb,100kbit,20 Mbit/s,400gbit,true,Off,rem,rem-rate,pi,red,mars,random,atm,htb,"+
+var someTexts = strings.Split("auto,none,0,1,0.1,1.5,26,500us,5 ms,0.4s,10s,1p,20p,1e6p,30kb,1gb,100kbit,20 "+
+	"Mbit/s,400gbit,true,Off,rem,rem-rate,pi,red,mars,random,atm,htb,"+
 	"-4,docsis,pppoe-ptm,remote,diffserv4,besteffort,192.0.2.1", ",")
 
 // plausible draws values that are each valid, though perhaps not together.
@@ -25,7 +26,9 @@ func plausible(prefixes ...string) *rapid.Generator[Values] {
 		values := Values{}
 		for range rapid.IntRange(0, 5).Draw(t, "count") {
 			key := rapid.SampledFrom(prefixes).Draw(t, "prefix") + rapid.SampledFrom(All()).Draw(t, "setting").Name
-			valid := slices.DeleteFunc(slices.Clone(someTexts), func(text string) bool { return Values{key: text}.CheckEach() != nil })
+			valid := slices.DeleteFunc(slices.Clone(someTexts), func(text string) bool {
+				return Values{key: text}.CheckEach() != nil
+			})
 			if len(valid) > 0 {
 				values[key] = rapid.SampledFrom(valid).Draw(t, "text")
 			}
@@ -51,7 +54,8 @@ func meaning(v Values) (all []Settings, err error) {
 
 func expectSameMeaning(t *rapid.T, got, want Values) {
 	gotMeaning, err := meaning(got)
-	if wantMeaning, _ := meaning(want); err != nil || got.Check() != nil || !reflect.DeepEqual(gotMeaning, wantMeaning) {
+	wantMeaning, _ := meaning(want)
+	if err != nil || got.Check() != nil || !reflect.DeepEqual(gotMeaning, wantMeaning) {
 		t.Fatalf("%v does not mean what %v does (%v)", got, want, err)
 	}
 }
@@ -87,8 +91,10 @@ func TestRepeatingAChangeChangesNothing(t *testing.T) {
 // FuzzStored checks that any stored text either gives settings that are safe to use, or an error in plain text.
 func FuzzStored(f *testing.F) {
 	for _, seed := range []string{
-		`{}`, `null`, `[`, `{"\u001b":"\n"}`, `{"rate":"100kbit","target":"20p","limit":"30kb","period":"2ms","phi":"1.001"}`,
-		`{"ingress-rate":"400gbit","ingress.law":"mars","ingress.interval":"10s","law":"red","min-th":"5p","max-th":"15p"}`,
+		`{}`, `null`, `[`, `{"\u001b":"\n"}`,
+		`{"rate":"100kbit","target":"20p","limit":"30kb","period":"2ms","phi":"1.001"}`,
+		`{"ingress-rate":"400gbit","ingress.law":"mars","ingress.interval":"10s",` +
+			`"law":"red","min-th":"5p","max-th":"15p"}`,
 	} {
 		f.Add([]byte(seed))
 	}
@@ -109,7 +115,8 @@ func FuzzStored(f *testing.F) {
 		}
 		for _, s := range all {
 			period, limit := s.EffectivePeriod(), s.LimitBytes(1514)
-			if !(s.Phi > 1) || period < shortestPeriod || period > longestPeriod || limit < 2*1514 || limit > largestQueue || (s.Rate > 0 && limit <= s.Target.InBytes(s.Rate, 1514)) {
+			if !(s.Phi > 1) || period < shortestPeriod || period > longestPeriod || limit < 2*1514 ||
+				limit > largestQueue || (s.Rate > 0 && limit <= s.Target.InBytes(s.Rate, 1514)) {
 				t.Fatalf("Check has passed %+v, with a period of %s and a limit of %s", s, period, limit)
 			}
 		}

@@ -56,7 +56,8 @@ func parseReflector(text string) (Reflector, error) {
 	if host, port, err := net.SplitHostPort(reflector.Host); err == nil && !strings.Contains(port, "/") {
 		number, err := strconv.ParseUint(port, 10, 16)
 		if err != nil || number == 0 {
-			return Reflector{}, fmt.Errorf("%q has a bad port; give one from 1 to 65535, or leave it out for ICMP echo", text)
+			return Reflector{},
+				fmt.Errorf("%q has a bad port; give one from 1 to 65535, or leave it out for ICMP echo", text)
 		}
 		reflector = Reflector{Host: host, Port: uint16(number)}
 	} else if strings.HasPrefix(text, "[") && strings.HasSuffix(text, "]") {
@@ -70,9 +71,11 @@ func parseReflector(text string) (Reflector, error) {
 	case err != nil && hostName.MatchString(reflector.Host) && !strings.HasPrefix(reflector.Host, "-"):
 		return reflector, nil
 	case err != nil:
-		return Reflector{}, fmt.Errorf("%q is not a host; write 192.0.2.1, 2001:db8::1, a name, or with a port [2001:db8::1]:9000", text)
+		return Reflector{}, fmt.Errorf("%q is not a host; write 192.0.2.1, 2001:db8::1, a name, "+
+			"or with a port [2001:db8::1]:9000", text)
 	case address.Zone() != "":
-		return Reflector{}, fmt.Errorf("%q names an interface; leave that out, as probes always use the managed one", text)
+		return Reflector{},
+			fmt.Errorf("%q names an interface; leave that out, as probes always use the managed one", text)
 	case address.IsUnspecified() || address.IsMulticast() || address == netip.AddrFrom4([4]byte{255, 255, 255, 255}):
 		return Reflector{}, fmt.Errorf("%q is not the address of one host; give one beyond the line", text)
 	}

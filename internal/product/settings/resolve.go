@@ -27,8 +27,10 @@ func (v Values) Resolve(direction Direction) (Settings, error) {
 	if err := resolved.Check(); err != nil {
 		return Settings{}, &Error{Err: err}
 	}
-	err := cmp.Or(v.applyLine(&resolved, direction), v.checkRoom(resolved, direction), checkMinRate(resolved, direction))
-	if err != nil {
+	if err := v.applyLine(&resolved, direction); err != nil {
+		return Settings{}, err
+	}
+	if err := cmp.Or(v.checkRoom(resolved, direction), checkMinRate(resolved, direction)); err != nil {
 		return Settings{}, err
 	}
 	return resolved, nil

@@ -32,23 +32,29 @@ func resolve(t *testing.T, line string, direction Direction) Settings {
 
 func TestDefaults(t *testing.T) {
 	s := resolve(t, "", Egress)
-	if s.Rate != 0 || s.Target.Time != 5*time.Millisecond || s.Law != "rem" || s.Phi != 1.001 || s.Period != 0 || len(s.Params) != 0 ||
-		!s.ECN || !s.Fair || s.Marking != MarkingSpaced || s.Shaper != ShaperAuto || !s.Limit.IsZero() || s.Framing != (units.Framing{LinkLayer: units.Ethernet}) {
+	if s.Rate != 0 || s.Target.Time != 5*time.Millisecond || s.Law != "rem" || s.Phi != 1.001 || s.Period != 0 ||
+		len(s.Params) != 0 ||
+		!s.ECN || !s.Fair || s.Marking != MarkingSpaced || s.Shaper != ShaperAuto || !s.Limit.IsZero() ||
+		s.Framing != (units.Framing{LinkLayer: units.Ethernet}) {
 		t.Errorf("they are %+v", s)
 	}
 }
 
 func TestEverySettingReachesItsField(t *testing.T) {
-	s := resolve(t, "rate=19mbit target=20p law=REM-rate phi=1.1 period=2ms ecn=OFF marking=Random fair=no limit=1mb overhead=26 mpu=64 link-layer=ATM shaper=HTB gamma=0.5 capacity=18mbit", Egress)
-	if s.Rate != 19e6 || s.Target.Packets != 20 || s.Law != "rem-rate" || s.Phi != 1.1 || s.Period != 2*time.Millisecond || s.ECN || s.Marking != MarkingRandom || s.Fair ||
-		s.Limit.Bytes != 1<<20 || s.Framing != (units.Framing{Overhead: 26, MPU: 64, LinkLayer: units.ATM}) || s.Shaper != ShaperHTB ||
+	s := resolve(t, "rate=19mbit target=20p law=REM-rate phi=1.1 period=2ms ecn=OFF marking=Random fair=no limit=1mb "+
+		"overhead=26 mpu=64 link-layer=ATM shaper=HTB gamma=0.5 capacity=18mbit", Egress)
+	if s.Rate != 19e6 || s.Target.Packets != 20 || s.Law != "rem-rate" || s.Phi != 1.1 ||
+		s.Period != 2*time.Millisecond || s.ECN || s.Marking != MarkingRandom || s.Fair ||
+		s.Limit.Bytes != 1<<20 || s.Framing != (units.Framing{Overhead: 26, MPU: 64, LinkLayer: units.ATM}) ||
+		s.Shaper != ShaperHTB ||
 		s.Params["gamma"].Number != 0.5 || s.Params["capacity"].Rate != 18e6 {
 		t.Errorf("they are %+v", s)
 	}
 }
 
 func TestIngressInheritsWhatItDoesNotReplace(t *testing.T) {
-	const line = "rate=1mbit ingress-rate=2mbit target=9ms ecn=false ingress.ecn=true fair=false ingress.fair=auto gamma=0.5 ingress.law=red"
+	const line = "rate=1mbit ingress-rate=2mbit target=9ms ecn=false ingress.ecn=true fair=false ingress.fair=auto " +
+		"gamma=0.5 ingress.law=red"
 	out, in := resolve(t, line, Egress), resolve(t, line, Ingress)
 	if out.Rate != 1e6 || out.ECN || out.Fair || out.Law != "rem" || len(out.Params) != 1 {
 		t.Errorf("egress has %+v", out)
@@ -119,7 +125,8 @@ func TestCheckNamesTheSettingAndItsRange(t *testing.T) {
 }
 
 func TestDefaultsMayBeSpelledOut(t *testing.T) {
-	if s := resolve(t, "rate=None overhead=0 link-layer=Ethernet shaper=auto limit=auto gamma=auto", Egress); s.Rate != 0 || len(s.Params) != 0 {
+	s := resolve(t, "rate=None overhead=0 link-layer=Ethernet shaper=auto limit=auto gamma=auto", Egress)
+	if s.Rate != 0 || len(s.Params) != 0 {
 		t.Errorf("they give %+v", s)
 	}
 }

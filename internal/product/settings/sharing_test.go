@@ -39,7 +39,9 @@ func TestSharingInEachDirection(t *testing.T) {
 func TestFollowingInEachDirection(t *testing.T) {
 	const flags = "rate=9mbit ingress-rate=90mbit ingress-min-rate=20mbit bypass-nftables=true " +
 		"reflector=192.0.2.1,2001:DB8::1,[2001:db8::2]:9,[2001:db8::3],Far.Example:7"
-	want := []Reflector{{"192.0.2.1", 0}, {"2001:db8::1", 0}, {"2001:db8::2", 9}, {"2001:db8::3", 0}, {"far.example", 7}}
+	want := []Reflector{
+		{"192.0.2.1", 0}, {"2001:db8::1", 0}, {"2001:db8::2", 9}, {"2001:db8::3", 0}, {"far.example", 7},
+	}
 	out, in := resolve(t, flags, Egress), resolve(t, flags, Ingress)
 	if out.MinRate != 0 || in.MinRate != 20e6 || !in.BypassNftables ||
 		!slices.Equal(out.Reflectors, want) || !slices.Equal(in.Reflectors, want) {
@@ -78,19 +80,20 @@ func TestContradictionsAreRefused(t *testing.T) {
 		"fair=false diffserv=diffserv3":                        "diffserv: fair=false",
 		"ingress-rate=1mbit fair=0 ingress-diffserv=diffserv4": "ingress-diffserv: fair=false",
 		"rate=1mbit ingress-diffserv=diffserv4":                "only with ingress-rate",
-		"ingress-rate=9mbit min-rate=1mbit reflector=a":        "min-rate: this applies only to remctl's own shaper; give rate too",
-		"rate=9mbit min-rate=1mbit":                            "give --reflector",
-		"rate=1mbit min-rate=9mbit reflector=a":                "above the rate of 1 Mbit/s",
-		"rate=1mbit line=docsis overhead=4":                    "overhead: line sets this",
-		"rate=1mbit line=docsis,vlan":                          `"vlan" is not one of`,
-		"rate=1mbit reflector=a,b,c,d,e,f,g,h,i":               "from 1 to 8",
-		"rate=1mbit reflector=a,A":                             "twice",
-		"rate=1mbit reflector=a,none":                          "alone",
-		"rate=1mbit reflector=192.0.2":                         "not a host",
-		"rate=1mbit reflector=http://a/":                       "not a host",
-		"rate=1mbit reflector=a:0":                             "bad port",
-		"rate=1mbit reflector=ff02::1":                         "one host",
-		"ingress-rate=1mbit ingress.reflector=a":               "no such setting",
+		"ingress-rate=9mbit min-rate=1mbit reflector=a": "min-rate: this applies only to remctl's own shaper; " +
+			"give rate too",
+		"rate=9mbit min-rate=1mbit":              "give --reflector",
+		"rate=1mbit min-rate=9mbit reflector=a":  "above the rate of 1 Mbit/s",
+		"rate=1mbit line=docsis overhead=4":      "overhead: line sets this",
+		"rate=1mbit line=docsis,vlan":            `"vlan" is not one of`,
+		"rate=1mbit reflector=a,b,c,d,e,f,g,h,i": "from 1 to 8",
+		"rate=1mbit reflector=a,A":               "twice",
+		"rate=1mbit reflector=a,none":            "alone",
+		"rate=1mbit reflector=192.0.2":           "not a host",
+		"rate=1mbit reflector=http://a/":         "not a host",
+		"rate=1mbit reflector=a:0":               "bad port",
+		"rate=1mbit reflector=ff02::1":           "one host",
+		"ingress-rate=1mbit ingress.reflector=a": "no such setting",
 	} {
 		if err := valuesOf(flags).Check(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s gives %v, want %q", flags, err, want)

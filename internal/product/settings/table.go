@@ -155,8 +155,9 @@ func sharingSettings() []Setting {
 		Name: "diffserv", Default: string(DiffServ3), only: Egress, flowBlind: string(BestEffort),
 		Usage: "classes for outgoing traffic: besteffort, diffserv3 or diffserv4",
 	}, diffServ, BestEffort, DiffServ3, DiffServ4), choice(Setting{
-		Name: "ingress-diffserv", Default: string(BestEffort), only: Ingress, shaping: true, flowBlind: string(BestEffort),
-		Usage: "classes for incoming traffic, whose DSCP comes from strangers",
+		Name: "ingress-diffserv", Default: string(BestEffort), only: Ingress, shaping: true,
+		flowBlind: string(BestEffort),
+		Usage:     "classes for incoming traffic, whose DSCP comes from strangers",
 	}, diffServ, BestEffort, DiffServ3, DiffServ4), toggle(Setting{
 		Name: "wash", Default: "false",
 		Usage: "clear the DSCP after classifying",

@@ -15,7 +15,8 @@ type Line struct {
 	MinRate units.Rate `json:"min_rate_bps,omitempty"`
 	MaxRate units.Rate `json:"max_rate_bps,omitempty"`
 
-	Queue       string     `json:"queue,omitempty"` // for a fixed rate, where it forms under load: here, modem or unknown
+	// For a fixed rate, where it forms under load: here, modem or unknown.
+	Queue       string     `json:"queue,omitempty"`
 	AdvisedRate units.Rate `json:"advised_rate_bps,omitempty"`
 	Advice      string     `json:"advice,omitempty"`
 }

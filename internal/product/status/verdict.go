@@ -70,7 +70,9 @@ func (s Status) Verdict(recent Activity) Verdict {
 			Detail: fmt.Sprintf("the target is %.4g ms", s.TargetMS),
 		}
 	case full || queueing:
-		return Verdict{Brief: fmt.Sprintf("holding the queue at %.0f ms", s.DelayMS), Detail: "sending " + recent.Sent.String()}
+		return Verdict{
+			Brief: fmt.Sprintf("holding the queue at %.0f ms", s.DelayMS), Detail: "sending " + recent.Sent.String(),
+		}
 	case recent.Sent < idleBelow:
 		return Verdict{Brief: "idle"}
 	case s.Shaper == settings.ShaperNone:

@@ -63,7 +63,8 @@ func clean(text []byte) ([]byte, error) {
 	}
 	for index, line := range bytes.Split(text, []byte("\n")) {
 		if !utf8.Valid(line) {
-			return nil, fmt.Errorf("line %d is not valid UTF-8 (Latin-1 or Windows-1252?): save the file as UTF-8", index+1)
+			return nil, fmt.Errorf("line %d is not valid UTF-8 (Latin-1 or Windows-1252?): save the file as UTF-8",
+				index+1)
 		}
 	}
 	return text, nil

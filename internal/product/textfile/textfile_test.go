@@ -54,7 +54,8 @@ func TestRefusalsNameFileAndCause(t *testing.T) {
 		t.TempDir():                          "is a directory",
 		filepath.Join(t.TempDir(), "absent"): "no such file",
 	} {
-		if _, err := Read(path, 100); err == nil || !strings.HasPrefix(err.Error(), path+": ") || !strings.Contains(err.Error(), cause) {
+		_, err := Read(path, 100)
+		if err == nil || !strings.HasPrefix(err.Error(), path+": ") || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%s: got %v, want %q", path, err, cause)
 		}
 	}

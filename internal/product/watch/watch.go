@@ -68,7 +68,8 @@ func (s Source) Lines(ctx context.Context, to, notices io.Writer, asJSON bool) e
 }
 
 func (s Sample) line() string {
-	line := fmt.Sprintf("%s %s %-7s %-6s", s.Time.Format(time.TimeOnly), ifname.Printable(s.Interface), s.Direction, s.State)
+	line := fmt.Sprintf("%s %s %-7s %-6s",
+		s.Time.Format(time.TimeOnly), ifname.Printable(s.Interface), s.Direction, s.State)
 	for _, m := range measuresOf(s) {
 		line += fmt.Sprintf("  %s %*s", m.name, m.width, m.format(m.value(s)))
 	}

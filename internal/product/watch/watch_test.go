@@ -20,10 +20,12 @@ func TestRatesComeFromCounters(t *testing.T) {
 	}
 	at(0, status.Status{Packets: 1000, Bytes: 1e6, Marked: 5})
 	// A quarter of 2 MB is dropped in 2 s, and another stays in the queue.
-	if got := at(2, status.Status{Packets: 3000, Bytes: 3e6, Marked: 25, Dropped: 400, Overflowed: 100, BacklogBytes: 5e5}); got.recent.Sent != 4*units.Mbit || got.recent.Marks != 10 || got.recent.Drops != 250 {
+	got := at(2, status.Status{Packets: 3000, Bytes: 3e6, Marked: 25, Dropped: 400, Overflowed: 100, BacklogBytes: 5e5})
+	if got.recent.Sent != 4*units.Mbit || got.recent.Marks != 10 || got.recent.Drops != 250 {
 		t.Errorf("got %s", got.line())
 	}
-	if got := at(3, status.Status{Packets: 10, Bytes: 1e4}); got.recent.Sent != 0 || got.recent.Marks != 0 || got.recent.Drops != 0 {
+	if got := at(3, status.Status{Packets: 10, Bytes: 1e4}); got.recent.Sent != 0 || got.recent.Marks != 0 ||
+		got.recent.Drops != 0 {
 		t.Errorf("after the counters were reset: %s", got.line())
 	}
 }
@@ -45,28 +47,34 @@ func TestFrameFitsAnyTerminal(t *testing.T) {
 		var screen []string
 		for _, row := range (Source{Name: name, Interval: time.Second}).frame(past, width, height) {
 			line := render(row, width, false)
-			if screen = append(screen, line); uniseg.StringWidth(line) > width || strings.ContainsAny(line, "\x1b\r\n") || len(screen) > height {
+			if screen = append(screen, line); uniseg.StringWidth(line) > width ||
+				strings.ContainsAny(line, "\x1b\r\n") || len(screen) > height {
 				t.Fatalf("row %d does not fit: %q", len(screen), line)
 			}
 		}
-		if text := strings.Join(screen, "\n"); width >= 40 && height >= 12 && len(past) > 0 && strings.Count(text, "drops") != 2 {
+		text := strings.Join(screen, "\n")
+		if width >= 40 && height >= 12 && len(past) > 0 && strings.Count(text, "drops") != 2 {
 			t.Fatalf("a chart is missing:\n%s", text)
 		}
 	})
 }
 
 func TestSmallScreensShowWhatMatters(t *testing.T) {
-	const problem = "the pricer is not running, so nothing is marked or dropped early; repair it with `remctl attach wan`"
+	const problem = "the pricer is not running, so nothing is marked or dropped early; " +
+		"repair it with `remctl attach wan`"
 	for _, size := range [][2]int{{80, 24}, {45, 12}} {
 		for state, phrases := range map[status.State][]string{
-			status.Active: {"pppoe-wan egress: holding the queue at 5 ms", "holding the queue at 12 ms", "19 Mbit/s", "q quits"},
-			status.Stale:  {"pppoe-wan ingress: needs repair", "attach wan`", "q quits"},
+			status.Active: {"pppoe-wan egress: holding the queue at 5 ms", "holding the queue at 12 ms", "19 Mbit/s",
+				"q quits"},
+			status.Stale: {"pppoe-wan ingress: needs repair", "attach wan`", "q quits"},
 		} {
 			past, now := history{}, time.Now()
 			for second := range uint64(30) {
 				out := status.Status{
-					Interface: "pppoe-wan", Direction: settings.Egress, State: status.Active, Shaper: settings.ShaperEDT,
-					Law: "rem", Rate: 19 * units.Mbit, TargetMS: 5, DelayMS: 5, Packets: second, Bytes: 19e6 / 8 * second,
+					Interface: "pppoe-wan", Direction: settings.Egress, State: status.Active,
+					Shaper: settings.ShaperEDT,
+					Law:    "rem", Rate: 19 * units.Mbit, TargetMS: 5, DelayMS: 5, Packets: second,
+					Bytes: 19e6 / 8 * second,
 				}
 				in := out
 				in.Direction, in.State, in.Problem, in.DelayMS = settings.Ingress, state, problem, 12

@@ -83,7 +83,8 @@ func (e Experiment) Pick(names []string) ([]Scheme, error) {
 		named := func(s Scheme) bool { return strings.EqualFold(s.Name, strings.TrimSpace(name)) }
 		index := slices.IndexFunc(e.Schemes, named)
 		if index < 0 {
-			return nil, fmt.Errorf("%s has no scheme %q; choose from %s", e.Name, name, strings.Join(e.SchemeNames(), ", "))
+			return nil, fmt.Errorf("%s has no scheme %q; choose from %s",
+				e.Name, name, strings.Join(e.SchemeNames(), ", "))
 		}
 		if !slices.ContainsFunc(picked, named) {
 			picked = append(picked, e.Schemes[index])

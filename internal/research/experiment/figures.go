@@ -86,12 +86,22 @@ var (
 		return 100 * (r.dropped + r.overflowed) / max(r.arrived, 1)
 	}, func(r reference) map[int]string { return r.loss }}
 
-	drops       = figure{"dropped", "dropped", "packets", 0, func(_ Experiment, r row) float64 { return r.dropped }, nil}
-	overflows   = figure{"overflowed", "overflowed", "packets", 0, func(_ Experiment, r row) float64 { return r.overflowed }, nil}
-	probability = figure{"probability", "probability", "", 3, func(_ Experiment, r row) float64 { return r.probability }, nil}
-	empty       = figure{"empty_pct", "empty", "%", 1, func(_ Experiment, r row) float64 { return 100 * r.empty }, nil}
-	stall       = figure{"stall_pct", "stall", "%", 1, func(_ Experiment, r row) float64 { return 100 * r.stalled / r.seconds }, nil}
-	steal       = figure{"steal_pct", "steal", "%", 1, func(_ Experiment, r row) float64 { return 100 * r.stolen / r.seconds }, nil}
+	drops = figure{
+		"dropped", "dropped", "packets", 0, func(_ Experiment, r row) float64 { return r.dropped }, nil,
+	}
+	overflows = figure{
+		"overflowed", "overflowed", "packets", 0, func(_ Experiment, r row) float64 { return r.overflowed }, nil,
+	}
+	probability = figure{
+		"probability", "probability", "", 3, func(_ Experiment, r row) float64 { return r.probability }, nil,
+	}
+	empty = figure{"empty_pct", "empty", "%", 1, func(_ Experiment, r row) float64 { return 100 * r.empty }, nil}
+	stall = figure{
+		"stall_pct", "stall", "%", 1, func(_ Experiment, r row) float64 { return 100 * r.stalled / r.seconds }, nil,
+	}
+	steal = figure{
+		"steal_pct", "steal", "%", 1, func(_ Experiment, r row) float64 { return 100 * r.stolen / r.seconds }, nil,
+	}
 
 	figures = []figure{goodput, queue, loss, drops, overflows, probability, empty, stall, steal}
 )

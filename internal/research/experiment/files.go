@@ -68,7 +68,8 @@ func (e Experiment) results(dir string) (results []result, err error) {
 		}
 		rows, err := parseTrace(bytes.NewReader(text))
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w; remove the file, or measure it again with --only %s", path, err, scheme.Name)
+			return nil, fmt.Errorf("%s: %w; remove the file, or measure it again with --only %s",
+				path, err, scheme.Name)
 		}
 		results = append(results, result{scheme, rows})
 	}

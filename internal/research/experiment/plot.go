@@ -96,7 +96,8 @@ func (e Experiment) plot(of panel, results ...result) *plot.Plot {
 
 func (e Experiment) plotters(r result, points plotter.XYs) (*plotter.Line, *plotter.Scatter) {
 	style := styles[slices.Index(e.SchemeNames(), r.Name)]
-	return &plotter.Line{XYs: points, LineStyle: draw.LineStyle{Color: style.Color, Width: 1}}, &plotter.Scatter{XYs: points, GlyphStyle: style}
+	return &plotter.Line{XYs: points, LineStyle: draw.LineStyle{Color: style.Color, Width: 1}},
+		&plotter.Scatter{XYs: points, GlyphStyle: style}
 }
 
 // newPage is white, so that it can be read on a dark background too.
@@ -109,7 +110,10 @@ func newPage(height vg.Length) (*vgsvg.Canvas, draw.Canvas) {
 }
 
 func tile(page draw.Canvas, plots [][]*plot.Plot) {
-	tiles := draw.Tiles{Rows: len(plots), Cols: len(plots[0]), PadX: gap, PadY: gap, PadTop: gap / 2, PadBottom: gap / 2, PadLeft: gap / 2, PadRight: gap}
+	tiles := draw.Tiles{
+		Rows: len(plots), Cols: len(plots[0]), PadX: gap, PadY: gap, PadTop: gap / 2, PadBottom: gap / 2,
+		PadLeft: gap / 2, PadRight: gap,
+	}
 	for row, canvases := range plot.Align(plots, tiles, page) {
 		for column, canvas := range canvases {
 			plots[row][column].Draw(canvas)

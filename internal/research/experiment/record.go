@@ -88,9 +88,11 @@ func (t *testbed) read() (r reading, err error) {
 
 func (r reading) since(last reading) row {
 	return row{
-		seconds: r.at.Sub(last.at).Seconds(), stalled: r.stalled - last.stalled, stolen: r.stolen - last.stolen, probability: r.link.Probability,
-		arrived: float64(r.link.Packets - last.link.Packets), marked: float64(r.link.Marked - last.link.Marked),
-		dropped: float64(r.link.Dropped - last.link.Dropped), overflowed: float64(r.link.Overflowed - last.link.Overflowed),
+		seconds: r.at.Sub(last.at).Seconds(), stalled: r.stalled - last.stalled, stolen: r.stolen - last.stolen,
+		probability: r.link.Probability,
+		arrived:     float64(r.link.Packets - last.link.Packets), marked: float64(r.link.Marked - last.link.Marked),
+		dropped:    float64(r.link.Dropped - last.link.Dropped),
+		overflowed: float64(r.link.Overflowed - last.link.Overflowed),
 	}
 }
 

@@ -17,7 +17,10 @@ import (
 // sample has two loads on wireline's link, which carries 8000 packets a second.
 var sample = trace{
 	{time: 1, seconds: 1, flows: 20, queue: 10, arrived: 4000, dropped: 10, delivered: 4000, stalled: 0.1, stolen: 0.2},
-	{time: 4, seconds: 3, flows: 20, queue: 30, arrived: 16000, overflowed: 90, delivered: 20000, probability: 0.04, empty: 0.2},
+	{
+		time: 4, seconds: 3, flows: 20, queue: 30, arrived: 16000, overflowed: 90, delivered: 20000, probability: 0.04,
+		empty: 0.2,
+	},
 	{time: 5, seconds: 1, flows: 40, queue: 50, arrived: 8000, delivered: 8000},
 }
 
@@ -35,7 +38,8 @@ func TestReportCoversWhatIsInTheFolder(t *testing.T) {
 	var table strings.Builder
 	labtest.Check(t, e.Report(&table, dir))
 
-	const summary = `scheme,flows,seconds,goodput_pct,queue_packets,loss_pct,dropped,overflowed,probability,empty_pct,stall_pct,steal_pct
+	const summary = "scheme,flows,seconds,goodput_pct,queue_packets,loss_pct," +
+		`dropped,overflowed,probability,empty_pct,stall_pct,steal_pct
 rem-marking,20,4.0,75.0,25.0,0.50,10,90,0.030,15.0,2.5,5.0
 rem-marking,40,1.0,100.0,50.0,0.00,0,0,0.000,0.0,0.0,0.0
 red-10-30,40,1.0,100.0,50.0,0.00,0,0,0.000,0.0,0.0,0.0
@@ -43,7 +47,8 @@ red-10-30,40,1.0,100.0,50.0,0.00,0,0,0.000,0.0,0.0,0.0
 	if got := text(t, e.path(dir, ".csv")); got != summary {
 		t.Errorf("summary:\n%s\nwant:\n%s", got, summary)
 	}
-	if got := strings.Join(strings.Fields(table.String()), " "); !strings.Contains(got, "20 75.0 (92.7) 25.0 (26.1) 0.50 (0.30)") {
+	got := strings.Join(strings.Fields(table.String()), " ")
+	if !strings.Contains(got, "20 75.0 (92.7) 25.0 (26.1) 0.50 (0.30)") {
 		t.Errorf("no references beside the figures in:\n%s", &table)
 	}
 	for _, suffix := range []string{".svg", "-course.svg"} {
@@ -51,7 +56,8 @@ red-10-30,40,1.0,100.0,50.0,0.00,0,0,0.000,0.0,0.0,0.0
 			Texts []string `xml:"g>text"`
 		}
 		labtest.Check(t, xml.Unmarshal([]byte(text(t, e.path(dir, suffix))), &svg))
-		if !slices.Contains(svg.Texts, "REM marking") || !slices.Contains(svg.Texts, "RED 10:30") || slices.Contains(svg.Texts, "DropTail") {
+		if !slices.Contains(svg.Texts, "REM marking") || !slices.Contains(svg.Texts, "RED 10:30") ||
+			slices.Contains(svg.Texts, "DropTail") {
 			t.Errorf("%s names the wrong schemes: %q", suffix, svg.Texts)
 		}
 	}
@@ -60,7 +66,9 @@ red-10-30,40,1.0,100.0,50.0,0.00,0,0,0.000,0.0,0.0,0.0
 func TestCycleAveragesTheFalls(t *testing.T) {
 	var rows trace
 	for index, length := range []float64{10, 20, 1, 2, 30, 40, 3, 4} {
-		rows = append(rows, row{time: float64(index + 1), seconds: 1, flows: []float64{30, 5}[index/2%2], queue: length})
+		rows = append(rows, row{
+			time: float64(index + 1), seconds: 1, flows: []float64{30, 5}[index/2%2], queue: length,
+		})
 	}
 	var got [][2]float64
 	for _, r := range rows.cycle() {

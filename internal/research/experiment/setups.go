@@ -9,7 +9,10 @@ import (
 )
 
 var (
-	paperREM = settings.Values{"law": "rem", "phi": "1.001", "alpha": "0.1", "gamma": "0.001", "target": "20p", "period": "2ms", "marking": "random"}
+	paperREM = settings.Values{
+		"law": "rem", "phi": "1.001", "alpha": "0.1", "gamma": "0.001", "target": "20p", "period": "2ms",
+		"marking": "random",
+	}
 	// With this step the probability stays 0, which leaves the other schemes' shaper and counters with a bare FIFO.
 	dropTail = settings.Values{"law": "rem", "gamma": "1e-30", "target": "20p"}
 )
@@ -41,11 +44,13 @@ func wireline() Experiment {
 				loss: map[int]string{20: "0.55", 160: "4.28"},
 			}},
 			{Name: "rem-marking", label: "REM marking", law: paperREM, ecn: true, reference: reference{
-				goodput: by20("92.7 96.5 97.4 98.3 98.4 98.5 98.9 98.8"), queue: by20("26.1 27.4 27.1 25.1 26.7 26.1 27.0 28.3"),
-				loss: map[int]string{20: "0.30", 160: "0.01"},
+				goodput: by20("92.7 96.5 97.4 98.3 98.4 98.5 98.9 98.8"),
+				queue:   by20("26.1 27.4 27.1 25.1 26.7 26.1 27.0 28.3"),
+				loss:    map[int]string{20: "0.30", 160: "0.01"},
 			}},
 			{Name: "rem-dropping", label: "REM dropping", law: paperREM, reference: reference{
-				goodput: by20("90.2 96.7 97.6 97.5 97.9 97.5 97.4 97.3"), queue: by20("27.8 26.1 24.3 23.9 21.8 20.2 20.2 18.8"),
+				goodput: by20("90.2 96.7 97.6 97.5 97.9 97.5 97.4 97.3"),
+				queue:   by20("27.8 26.1 24.3 23.9 21.8 20.2 20.2 18.8"),
 			}},
 			{Name: "red-20-80", label: "RED 20:80", law: red("red", "20p", "80p"), ecn: true, reference: reference{
 				goodput: map[int]string{20: "84.8", 160: "94.1"}, queue: map[int]string{20: "8.5", 160: "43.2"},
@@ -64,15 +69,26 @@ func wireless() Experiment {
 	const frame, paperRate, paperBits = 142, 2 * units.Mbit, 382
 	between := func(least, most string) reference { return reference{goodput: map[int]string{20: least, 100: most}} }
 	return Experiment{
-		Name: "wireless", Summary: "Reno and rem_reno on a link that loses 1 %, from 20 to 100 flows", Step: 50 * time.Second,
-		rates: []units.Rate{paperRate * 8 * frame / paperBits}, buffer: 100, frame: frame, rtts: []time.Duration{80 * time.Millisecond},
+		Name: "wireless", Summary: "Reno and rem_reno on a link that loses 1 %, from 20 to 100 flows",
+		Step:  50 * time.Second,
+		rates: []units.Rate{paperRate * 8 * frame / paperBits}, buffer: 100, frame: frame,
+		rtts: []time.Duration{80 * time.Millisecond},
 		loss: 0.01, load: staircase(20, 5), source: "the ends of the range that the paper gives",
 		panels: []panel{overFlows(goodput), overFlows(queue), cumulative(overflows)},
 		Schemes: []Scheme{
 			{Name: "droptail", label: "Reno, DropTail", law: dropTail, reference: between("62", "91")},
-			{Name: "rem", label: "rem_reno, REM", law: paperREM, ecn: true, wireless: true, reference: between("90", "96")},
-			{Name: "red-20-80", label: "rem_reno, RED 20:80", law: red("red", "20p", "80p"), ecn: true, wireless: true, reference: between("90", "96")},
-			{Name: "red-10-30", label: "rem_reno, RED 10:30", law: red("red", "10p", "30p"), ecn: true, wireless: true, reference: between("82", "95")},
+			{
+				Name: "rem", label: "rem_reno, REM", law: paperREM, ecn: true, wireless: true,
+				reference: between("90", "96"),
+			},
+			{
+				Name: "red-20-80", label: "rem_reno, RED 20:80", law: red("red", "20p", "80p"), ecn: true,
+				wireless: true, reference: between("90", "96"),
+			},
+			{
+				Name: "red-10-30", label: "rem_reno, RED 10:30", law: red("red", "10p", "30p"), ecn: true,
+				wireless: true, reference: between("82", "95"),
+			},
 		},
 	}
 }
@@ -81,9 +97,12 @@ func wireless() Experiment {
 func mars() Experiment {
 	published := func(percent string) reference { return reference{goodput: map[int]string{80: percent}} }
 	return Experiment{
-		Name: "mars", Summary: "MARS, SCRED and RED on 45 and 10 Mbit/s in series, under 80 and 40 flows in turn", Step: 40 * time.Second,
+		Name: "mars", Summary: "MARS, SCRED and RED on 45 and 10 Mbit/s in series, under 80 and 40 flows in turn",
+		Step:  40 * time.Second,
 		rates: []units.Rate{45 * units.Mbit, 10 * units.Mbit}, buffer: 150, frame: 1000,
-		rtts: []time.Duration{24 * time.Millisecond, 43 * time.Millisecond, 61 * time.Millisecond, 80 * time.Millisecond},
+		rtts: []time.Duration{
+			24 * time.Millisecond, 43 * time.Millisecond, 61 * time.Millisecond, 80 * time.Millisecond,
+		},
 		load: alternation(40, 40, 4), source: "the paper's first 35 s",
 		panels: []panel{overCycle(goodput), overCycle(queue), cumulative(overflows)},
 		Schemes: []Scheme{
@@ -98,7 +117,8 @@ func mars() Experiment {
 // hybridRED is a set-up of our own, with ten falls in load.
 func hybridRED() Experiment {
 	return Experiment{
-		Name: "hybrid-red", Summary: "Hybrid RED and RED, dropping on 10 Mbit/s, as 30 flows fall to 5 ten times", Step: 3 * time.Second,
+		Name: "hybrid-red", Summary: "Hybrid RED and RED, dropping on 10 Mbit/s, as 30 flows fall to 5 ten times",
+		Step:  3 * time.Second,
 		rates: []units.Rate{10 * units.Mbit}, buffer: 100, frame: 1000, rtts: []time.Duration{80 * time.Millisecond},
 		load:   alternation(5, 25, 20),
 		panels: []panel{overCycle(goodput), overCycle(queue), overCycle(loss)},

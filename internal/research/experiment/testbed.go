@@ -35,8 +35,9 @@ type group struct {
 func (e Experiment) settings(scheme Scheme, rate units.Rate) settings.Values {
 	// Only HTB's queue can be bounded in packets.
 	return scheme.law.With(settings.Values{
-		"rate": fmt.Sprintf("%.0fbit", float64(rate)), "shaper": "htb", "limit": units.Amount{Packets: e.buffer}.String(),
-		"fair": "false", "ecn": strconv.FormatBool(scheme.ecn),
+		"rate": fmt.Sprintf("%.0fbit", float64(rate)), "shaper": "htb",
+		"limit": units.Amount{Packets: e.buffer}.String(),
+		"fair":  "false", "ecn": strconv.FormatBool(scheme.ecn),
 	})
 }
 

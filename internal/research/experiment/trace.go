@@ -98,12 +98,15 @@ func parseRow(header, record []string) (r row, err error) {
 		return r, fmt.Errorf("it has %d values under a header of %d", len(record), len(header))
 	}
 	for _, c := range r.columns() {
-		index := slices.IndexFunc(header, func(name string) bool { return strings.EqualFold(strings.TrimSpace(name), c.name) })
+		index := slices.IndexFunc(header, func(name string) bool {
+			return strings.EqualFold(strings.TrimSpace(name), c.name)
+		})
 		if index < 0 {
 			return r, fmt.Errorf("the header has no column %s between commas", c.name)
 		}
 		*c.value, err = strconv.ParseFloat(strings.TrimSpace(record[index]), 64)
-		if err != nil || math.IsNaN(*c.value) || math.Abs(*c.value) > largestValue || (r.seconds <= 0 && c.value == &r.seconds) {
+		if err != nil || math.IsNaN(*c.value) || math.Abs(*c.value) > largestValue ||
+			(r.seconds <= 0 && c.value == &r.seconds) {
 			return r, fmt.Errorf("%q is not a valid %s", record[index], c.name)
 		}
 	}

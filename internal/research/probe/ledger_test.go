@@ -29,7 +29,8 @@ func TestIntervalHoldsItsEstimate(t *testing.T) {
 		n := rapid.Uint64Range(1, 1e12).Draw(t, "n")
 		k := rapid.Uint64Range(0, n-1).Draw(t, "k")
 		e := Marks{Capable: n, Marked: k}.Estimate(1.001)
-		if ordered := 0 <= *e.Low && *e.Low <= *e.Price && *e.Price < *e.High && *e.High < math.Inf(1); !ordered || math.Signbit(*e.Price) {
+		ordered := 0 <= *e.Low && *e.Low <= *e.Price && *e.Price < *e.High && *e.High < math.Inf(1)
+		if !ordered || math.Signbit(*e.Price) {
 			t.Fatalf("%g, from %g to %g", *e.Price, *e.Low, *e.High)
 		}
 	})

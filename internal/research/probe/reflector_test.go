@@ -80,7 +80,8 @@ func TestReflectorAnswersOnlyProbes(t *testing.T) {
 	}
 	_ = prober.SetReadDeadline(time.Now().Add(10 * time.Second))
 	d, err := prober.receive()
-	if got := probemsg.Decode(d.data); err != nil || got != replyOf(ect0, 5, 2) || len(d.data) > len(probe) || d.ecn != ect0 {
+	got := probemsg.Decode(d.data)
+	if err != nil || got != replyOf(ect0, 5, 2) || len(d.data) > len(probe) || d.ecn != ect0 {
 		t.Errorf("the first reply is %+v, %v", d, err)
 	}
 	if got := stop(); got != (Served{Answered: 1, Ignored: uint64(len(strays))}) {
@@ -94,7 +95,8 @@ func TestReflectorLimitsItsRate(t *testing.T) {
 	start := time.Now()
 	tally := prober.Run(t.Context(), 200, 100*time.Microsecond)
 	served := stop()
-	if most := perSecond/10 + perSecond*time.Since(start).Seconds(); tally.Received == 0 || float64(tally.Received) > most || served.Limited == 0 {
+	most := perSecond/10 + perSecond*time.Since(start).Seconds()
+	if tally.Received == 0 || float64(tally.Received) > most || served.Limited == 0 {
 		t.Errorf("%d replies, want 1 to %.0f; served %+v", tally.Received, most, served)
 	}
 }

@@ -28,7 +28,8 @@ type Report struct {
 // Report gives the prices for links that mark with this φ.
 func (t Tally) Report(phi float64) Report {
 	r := Report{
-		Sent: t.Sent, Received: t.Received, Duplicates: t.Duplicates, LossPct: 100 * float64(t.Sent-t.Received) / float64(max(t.Sent, 1)),
+		Sent: t.Sent, Received: t.Received, Duplicates: t.Duplicates,
+		LossPct:  100 * float64(t.Sent-t.Received) / float64(max(t.Sent, 1)),
 		Estimate: t.Out.Estimate(phi), Return: t.Back.Estimate(phi), Phi: phi, fault: t.Fault,
 	}
 	if t.Received > 0 {
@@ -48,7 +49,8 @@ func (r Report) Failure() error {
 	case r.Received == 0:
 		return errors.New("nothing answers; check that `remctl reflect` runs there, and that UDP may pass")
 	case r.Low == nil:
-		return errors.New("the path clears the ECN bits, so its price cannot be read; probe a host before the hop that does so")
+		return errors.New("the path clears the ECN bits, so its price cannot be read; " +
+			"probe a host before the hop that does so")
 	}
 	return nil
 }
@@ -58,7 +60,8 @@ func (r Report) Line() string {
 	if r.Received == 0 {
 		return fmt.Sprintf("%d sent, no answer yet", r.Sent)
 	}
-	return fmt.Sprintf("%d/%d answered: price out %s, back %s, rtt %.2f ms", r.Received, r.Sent, r.price(), r.Return.price(), *r.MeanRTTMS)
+	return fmt.Sprintf("%d/%d answered: price out %s, back %s, rtt %.2f ms",
+		r.Received, r.Sent, r.price(), r.Return.price(), *r.MeanRTTMS)
 }
 
 // Print writes the summary.
@@ -92,7 +95,8 @@ func (e Estimate) explained() string {
 	case e.Price == nil:
 		text = e.price() + ": every probe was marked, which gives only a lower bound"
 	default:
-		text = fmt.Sprintf("%s, 95 %% interval %s to %s, from %d marks (%.2f %%)", digits(*e.Price), digits(*e.Low), digits(*e.High), e.Marked, 100**e.Fraction)
+		text = fmt.Sprintf("%s, 95 %% interval %s to %s, from %d marks (%.2f %%)",
+			digits(*e.Price), digits(*e.Low), digits(*e.High), e.Marked, 100**e.Fraction)
 	}
 	if e.Cleared > 0 {
 		text += fmt.Sprintf("; the path cleared the ECN bits of %d probes, which are left out", e.Cleared)

@@ -26,7 +26,8 @@ func setOptions(network, _ string, raw syscall.RawConn) (err error) {
 	options := [][3]int{{unix.SOL_IP, unix.IP_TOS, int(ect0)}, {unix.SOL_IP, unix.IP_RECVTOS, 1}}
 	if network == "udp6" {
 		options = append(options, [][3]int{
-			{unix.SOL_IPV6, unix.IPV6_TCLASS, int(ect0)}, {unix.SOL_IPV6, unix.IPV6_RECVTCLASS, 1}, {unix.SOL_IPV6, unix.IPV6_RECVPKTINFO, 1},
+			{unix.SOL_IPV6, unix.IPV6_TCLASS, int(ect0)}, {unix.SOL_IPV6, unix.IPV6_RECVTCLASS, 1},
+			{unix.SOL_IPV6, unix.IPV6_RECVPKTINFO, 1},
 			{unix.SOL_IPV6, unix.IPV6_V6ONLY, 0},
 		}...)
 	} else {

@@ -19,7 +19,8 @@ import (
 const Name = "rem_reno"
 
 // ErrDefault means that rem_reno cannot be withdrawn, since new sockets would go on using it.
-var ErrDefault = errors.New("it is the default congestion control; choose another first, as with `sysctl net.ipv4.tcp_congestion_control=cubic`")
+var ErrDefault = errors.New("it is the default congestion control; choose another first, " +
+	"as with `sysctl net.ipv4.tcp_congestion_control=cubic`")
 
 // Loaded reports whether sockets can choose rem_reno.
 func Loaded() (bool, error) { return listedIn("tcp_available_congestion_control") }
@@ -90,7 +91,8 @@ func unregister(id ebpf.MapID) (bool, error) {
 		return false, err
 	}
 	err = m.Delete(uint32(0))
-	if errors.Is(err, unix.EINPROGRESS) || errors.Is(err, ebpf.ErrKeyNotExist) { // withdrawn earlier, and kept by its connections
+	if errors.Is(err, unix.EINPROGRESS) || errors.Is(err, ebpf.ErrKeyNotExist) {
+		// Withdrawn earlier, and kept by its connections.
 		return false, nil
 	}
 	return err == nil, err

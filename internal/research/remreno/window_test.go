@@ -83,7 +83,9 @@ func TestMarksShrinkTheWindow(t *testing.T) {
 			flows.Send(0)
 			// The path and the target hold 17 packets, and each window starts at 10.
 			labtest.Eventually(t, "marks have halved every window", func() bool {
-				return !slices.ContainsFunc(flows.Info(), func(info unix.TCPInfo) bool { return info.Snd_ssthresh >= 10 })
+				return !slices.ContainsFunc(flows.Info(), func(info unix.TCPInfo) bool {
+					return info.Snd_ssthresh >= 10
+				})
 			})
 			if status := labtest.Status(t, network.Router(), lab.Out)[0]; status.Marked == 0 || status.Overflowed > 0 {
 				t.Errorf("%d marks and %d overflows", status.Marked, status.Overflowed)

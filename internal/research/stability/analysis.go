@@ -64,7 +64,8 @@ func (n Network) Analyse() (Analysis, error) {
 	for link, spare := range n.spare(prices) {
 		m := -math.Expm1(-prices[link] * math.Log(n.REM.Phi))
 		if m > mostProbability {
-			return Analysis{}, fmt.Errorf("link %q would have to mark every packet; give it fewer flows or a higher rate", n.Links[link].Name)
+			return Analysis{}, fmt.Errorf("link %q would have to mark every packet; "+
+				"give it fewer flows or a higher rate", n.Links[link].Name)
 		}
 		links = append(links, LinkState{n.Links[link].Name, 100 * (1 - spare/n.capacity(link)), prices[link], m})
 	}

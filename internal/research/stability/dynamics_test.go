@@ -17,13 +17,17 @@ import (
 func randomNetwork(random *rand.Rand, links, shared int, span float64, own bool) Network {
 	n := Network{REM: remWith(nil), RTT: time.Duration(20+random.IntN(100)) * time.Millisecond, PacketSize: 1000}
 	for link := range links {
-		n.Links = append(n.Links, Link{fmt.Sprint(link), 20 * units.Mbit * units.Rate(math.Pow(span, random.Float64()))})
+		n.Links = append(n.Links, Link{
+			fmt.Sprint(link), 20 * units.Mbit * units.Rate(math.Pow(span, random.Float64())),
+		})
 		if own {
 			n.Routes = append(n.Routes, Route{[]int{link}, 2 + random.IntN(20), Reno})
 		}
 	}
 	for range shared {
-		n.Routes = append(n.Routes, Route{random.Perm(links)[:1+random.IntN(links)], 1 + random.IntN(int(min(10*span, 3000))), Reno})
+		n.Routes = append(n.Routes, Route{
+			random.Perm(links)[:1+random.IntN(links)], 1 + random.IntN(int(min(10*span, 3000))), Reno,
+		})
 	}
 	return n
 }
@@ -93,10 +97,12 @@ func TestTheDelayEquationsTurnAtD(t *testing.T) {
 				n.Routes[index].Source = Vegas
 			}
 		}
-		if seed%3 > 0 { // a fixed step, with gλ/a from 0.1 to 30; the others have the derived step, which differs between links
+		if seed%3 > 0 {
+			// A fixed step, with gλ/a from 0.1 to 30; the others have the derived step, which differs between links.
 			n.REM = remWith(settings.Values{"gamma": "1"})
 			unit := must(n.Analyse())
-			n.REM = remWith(settings.Values{"gamma": fmt.Sprint(0.1 * math.Pow(300, random.Float64()) * unit.A / unit.Lambda)})
+			n.REM = remWith(settings.Values{"gamma": fmt.Sprint(0.1 * math.Pow(300,
+				random.Float64()) * unit.A / unit.Lambda)})
 		}
 		got := must(n.Analyse())
 		if factor := growth(n, got.Links, 0.9*got.MaxDelayS); !(factor < 0.1) {
@@ -114,7 +120,8 @@ func TestTheDelayEquationsTurnAtD(t *testing.T) {
 func TestEveryLinkIsFullOrFreeAtTheEquilibrium(t *testing.T) {
 	for seed := range uint64(300) {
 		random := rand.New(rand.NewPCG(seed, 1))
-		n := randomNetwork(random, 1+random.IntN(10), 1+random.IntN(12), []float64{1, 1.01, 10, 1e4}[seed%4], seed%3 == 0)
+		n := randomNetwork(random, 1+random.IntN(10), 1+random.IntN(12), []float64{1, 1.01, 10, 1e4}[seed%4],
+			seed%3 == 0)
 		if seed%5 == 0 {
 			n.Routes[0].Source = Vegas
 		}
@@ -123,7 +130,8 @@ func TestEveryLinkIsFullOrFreeAtTheEquilibrium(t *testing.T) {
 			t.Fatalf("seed %d: %v", seed, err)
 		}
 		for link, load := range loads(n, prices) {
-			if used := load * 8000 / float64(n.Links[link].Rate); !(used < 1+1e-8 && (prices[link] == 0 || used > 1-1e-8)) {
+			used := load * 8000 / float64(n.Links[link].Rate)
+			if !(used < 1+1e-8 && (prices[link] == 0 || used > 1-1e-8)) {
 				t.Errorf("seed %d: link %d has load %g at price %g", seed, link, used, prices[link])
 			}
 		}

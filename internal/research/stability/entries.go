@@ -26,7 +26,8 @@ func (n *Network) addLink(entry linkEntry) error {
 	name := entry.Name.text
 	resolved, err := settings.Values{settings.Rate: entry.Rate.text}.Resolve(settings.Egress)
 	switch {
-	case name == "" || len(name) > longestName || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsPrint(r) }):
+	case name == "" || len(name) > longestName ||
+		strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsPrint(r) }):
 		return fmt.Errorf("it needs a name of 1 to %d printable bytes", longestName)
 	case n.linkNamed(name) >= 0:
 		return errors.New("another link has this name; rename one")

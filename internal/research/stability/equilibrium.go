@@ -79,7 +79,8 @@ func (n Network) equilibrium() (prices []float64, bottlenecks []int, err error) 
 			}
 		}
 	}
-	return nil, nil, errors.New("no equilibrium was found; check the links' rates and the routes' flows for a slip of many digits")
+	return nil, nil, errors.New("no equilibrium was found; " +
+		"check the links' rates and the routes' flows for a slip of many digits")
 }
 
 // clearingPrice returns the lowest price at which a link is not overloaded, with the other prices as they are.
@@ -123,7 +124,8 @@ func (n Network) newtonStep(prices []float64) (blocked bool) {
 	if !factors.Factorize(hessian) {
 		return false
 	}
-	_ = factors.SolveVecTo(&solution, mat.NewVecDense(len(excess), excess)) // the search below makes up for poor conditioning
+	// The search below makes up for poor conditioning.
+	_ = factors.SolveVecTo(&solution, mat.NewVecDense(len(excess), excess))
 
 	direction, longest, blocker := make([]float64, len(prices)), 1.0, -1
 	for row, link := range priced {
@@ -162,7 +164,8 @@ func (n Network) checkRank(bottlenecks []int) error {
 		}
 		norm := floats.Norm(row, 2)
 		if norm < 1e-8 {
-			return fmt.Errorf("link %q is full only with routes that already fill the links before it, so their prices are not unique "+
+			return fmt.Errorf("link %q is full only with routes that already fill the links before it, "+
+				"so their prices are not unique "+
 				"(the routing is rank-deficient); remove it, or give it a route of its own", n.Links[link].Name)
 		}
 		floats.Scale(1/norm, row)

@@ -69,9 +69,11 @@ func parseNetwork(text []byte, given Terms, changes settings.Values) (Network, e
 	case links == 0:
 		return Network{}, errors.New("there is no link: add a [[link]] with a name and a rate")
 	case links > mostLinks:
-		return Network{}, fmt.Errorf("%s is over the limit of %d links: leave out those that are never full", label("link", mostLinks, file.Link[mostLinks].Name), mostLinks)
+		return Network{}, fmt.Errorf("%s is over the limit of %d links: leave out those that are never full",
+			label("link", mostLinks, file.Link[mostLinks].Name), mostLinks)
 	case routes > mostRoutes:
-		return Network{}, fmt.Errorf("%s is over the limit of %d routes: merge those with the same links", label("route", mostRoutes, file.Route[mostRoutes].Name), mostRoutes)
+		return Network{}, fmt.Errorf("%s is over the limit of %d routes: merge those with the same links",
+			label("route", mostRoutes, file.Route[mostRoutes].Name), mostRoutes)
 	}
 	terms, err := file.terms(given, changes)
 	if err != nil {
@@ -93,7 +95,8 @@ func parseNetwork(text []byte, given Terms, changes settings.Values) (Network, e
 	}
 	for index, link := range network.Links {
 		if !slices.ContainsFunc(network.Routes, func(r Route) bool { return r.crosses(index) }) {
-			return network, fmt.Errorf("link %q: no route crosses it; remove it, or add it to the links of a [[route]]", link.Name)
+			return network, fmt.Errorf("link %q: no route crosses it; remove it, or add it to the links of a [[route]]",
+				link.Name)
 		}
 	}
 	return network, nil
@@ -105,7 +108,8 @@ func locate(err error) error {
 		line, _ := malformed.Position()
 		text := strings.TrimPrefix(malformed.Error(), "toml: ")
 		if strings.Contains(text, "stability.") { // it names this package's types
-			text = "wrong kind of value: write [[link]] and [[route]] with two brackets, links as a list, and all else as one value"
+			text = "wrong kind of value: write [[link]] and [[route]] with two brackets, links as a list, " +
+				"and all else as one value"
 		}
 		return fmt.Errorf("line %d: %s", line, text)
 	}
@@ -122,7 +126,8 @@ func label(kind string, index int, name scalar) string {
 
 func (f networkFile) terms(given Terms, changes settings.Values) (Terms, error) {
 	values := settings.Values{}
-	for name, value := range map[string]scalar{"law": f.Law, "gamma": f.Gamma, "alpha": f.Alpha, "phi": f.Phi, "period": f.Period, "target": f.Target} {
+	for name, value := range map[string]scalar{"law": f.Law, "gamma": f.Gamma, "alpha": f.Alpha, "phi": f.Phi,
+		"period": f.Period, "target": f.Target} {
 		if value.text != "" {
 			values[name] = value.number()
 		}

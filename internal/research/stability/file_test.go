@@ -35,7 +35,8 @@ func analyseText(text string) (Analysis, error) {
 
 func TestALinkThatIsNeverFullDoesNotCount(t *testing.T) {
 	got := must(analyseText(twoLinks))
-	want := must(must(Terms{RTT: "40ms", REM: remWith(settings.Values{"rate": "20mbit", "gamma": "0.0001"})}.OneLink("edge", "10")).Analyse())
+	want := must(must(Terms{RTT: "40ms",
+		REM: remWith(settings.Values{"rate": "20mbit", "gamma": "0.0001"})}.OneLink("edge", "10")).Analyse())
 	wantNear(t, "D", got.MaxDelayS, want.MaxDelayS, 1e-9)
 	wantNear(t, "the gain margin", *got.GainMargin, *want.GainMargin, 1e-9)
 	wantNear(t, "the core's load", got.Links[0].LoadPct, 20, 1e-9)
@@ -59,7 +60,8 @@ func TestFaultsNameTheirLinkOrRoute(t *testing.T) {
 		`link "edge": another link has this name`:   edit("core", "EDGE"),
 		`link "core": no route crosses it`:          edit(`"core", `, ""),
 		`link "edge" is full only with routes`:      edit("100mbit", "20mbit"),
-		`link "edge" would have to mark every`:      strings.Replace(edit("flows = 10", "flows = 1_000_000"), "20mbit", "1mbit", 1),
+		`link "edge" would have to mark every`: strings.Replace(edit("flows = 10", "flows = 1_000_000"), "20mbit",
+			"1mbit", 1),
 		`route "home": there is no link "rim"`:      edit("Edge", "rim"),
 		`route "home": it crosses link "core" twic`: edit("Edge", "core"),
 		`route "home": flows: "2.5" is out of`:      edit("= 10", "= 2.5"),
@@ -79,13 +81,17 @@ func TestALinkThatIsTheSumOfTwoIsRankDeficient(t *testing.T) {
 	_, err := analyseText(`rtt = "40ms"
 link = [{name = "a", rate = "10mbit"}, {name = "b", rate = "30mbit"}, {name = "trunk", rate = "40mbit"}]
 route = [{links = ["a", "trunk"], flows = 3}, {links = ["b", "trunk"], flows = 4}]`)
-	if err == nil || !strings.Contains(err.Error(), `link "trunk"`) || !strings.Contains(err.Error(), "rank-deficient") {
+	if err == nil || !strings.Contains(err.Error(), `link "trunk"`) ||
+		!strings.Contains(err.Error(), "rank-deficient") {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestAnyValueGivesAnAnswerOrAPlainError(t *testing.T) {
-	values := rapid.SampledFrom([]string{"0", "-1", "1", "1e6", "1e-30", "1e-320", "inf", "true", "[]", "[1]", "{}", "{a=1}", `""`, `"1us"`, `"100s"`, `"400gbit"`, `"100kbit"`, `"\n"`, "1979-05-27"})
+	values := rapid.SampledFrom([]string{
+		"0", "-1", "1", "1e6", "1e-30", "1e-320", "inf", "true", "[]", "[1]", "{}", "{a=1}", `""`, `"1us"`, `"100s"`,
+		`"400gbit"`, `"100kbit"`, `"\n"`, "1979-05-27",
+	})
 	rapid.Check(t, func(t *rapid.T) {
 		lines := strings.Split(twoLinks, "\n")
 		for range rapid.IntRange(1, 2).Draw(t, "edits") {

@@ -43,7 +43,8 @@ func checkKey(text []byte, path string, node *unstable.Node) (string, error) {
 		path += string(parts.Node().Data)
 		if !slices.Contains(knownKeys, strings.ToLower(path)) {
 			line := 1 + bytes.Count(text[:parts.Node().Raw.Offset], []byte("\n"))
-			return "", fmt.Errorf("line %d: there is no key %.64q; `remctl stability --help` shows a network file", line, path)
+			return "", fmt.Errorf("line %d: there is no key %.64q; `remctl stability --help` shows a network file",
+				line, path)
 		}
 	}
 	if node.Kind != unstable.KeyValue {

@@ -104,7 +104,8 @@ func (n Network) checkLaw() error {
 	}
 	for _, name := range []string{"gamma", "alpha"} {
 		if value, given := n.REM.Params[name]; given && value.Number < leastConstant {
-			return fmt.Errorf("%s: %g is too small to compute with: it must be at least %g", name, value.Number, leastConstant)
+			return fmt.Errorf("%s: %g is too small to compute with: it must be at least %g",
+				name, value.Number, leastConstant)
 		}
 	}
 	return nil

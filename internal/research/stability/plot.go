@@ -49,7 +49,8 @@ func (a Analysis) Plot(format string) ([]byte, error) {
 	marker.GlyphStyle = draw.GlyphStyle{Color: color.RGBA{R: 200, A: 255}, Radius: 4, Shape: draw.CircleGlyph{}}
 
 	p := plot.New()
-	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = "REM under feedback delay: D = "+delayText(a.MaxDelayS), "gain gλ/a", "delay a·d"
+	p.Title.Text = "REM under feedback delay: D = " + delayText(a.MaxDelayS)
+	p.X.Label.Text, p.Y.Label.Text = "gain gλ/a", "delay a·d"
 	p.Add(region, plotter.NewGrid(), marker)
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
 		axis.Scale, axis.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: -1}

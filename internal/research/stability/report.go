@@ -11,7 +11,8 @@ func (a Analysis) Print(to io.Writer) {
 	table := tabwriter.NewWriter(to, 0, 0, 2, ' ', 0)
 	defer table.Flush()
 	if a.Proven == nil {
-		fmt.Fprintf(table, "Largest delay D\t%s\nVerdict\tproven stable for any shorter RTT; give --rtt to check one\n", delayText(a.MaxDelayS))
+		fmt.Fprintf(table, "Largest delay D\t%s\nVerdict\tproven stable for any shorter RTT; give --rtt to check one\n",
+			delayText(a.MaxDelayS))
 	} else {
 		fmt.Fprintf(table, "Largest delay D\t%s, against an RTT of %s\n", delayText(a.MaxDelayS), delayText(*a.RTTS))
 		fmt.Fprintf(table, "Verdict\t%s\nLargest γ\t%s\n", a.verdict(), a.gammaText())
@@ -25,7 +26,8 @@ func (a Analysis) Print(to io.Writer) {
 	}
 	fmt.Fprintln(table)
 	if a.Links != nil && a.leastWindow < 2 {
-		fmt.Fprintf(table, "Note\tthe smallest window is %.2f packets, and the models hold only from about 2\n", a.leastWindow)
+		fmt.Fprintf(table, "Note\tthe smallest window is %.2f packets, and the models hold only from about 2\n",
+			a.leastWindow)
 	}
 	if a.Links != nil {
 		fmt.Fprintln(table, "\nLink\tLoad\tPrice\tMarked")
@@ -54,7 +56,8 @@ func (a Analysis) gammaText() string {
 	case a.MaxGamma != nil:
 		return fmt.Sprintf("%.4g, which is %.3g times the present one", *a.MaxGamma, *a.MaxGamma/a.G)
 	case a.period > 0:
-		return fmt.Sprintf("none, until α is below period/RTT = %.3g (it is %.3g)", a.period.Seconds() / *a.RTTS, a.A*a.period.Seconds())
+		return fmt.Sprintf("none, until α is below period/RTT = %.3g (it is %.3g)",
+			a.period.Seconds() / *a.RTTS, a.A*a.period.Seconds())
 	}
 	return fmt.Sprintf("none, until a is below 1/RTT = %.4g/s", 1 / *a.RTTS)
 }

@@ -60,7 +60,8 @@ func TestLargestGammaIsOnTheBoundary(t *testing.T) {
 		scale := func(name string) float64 { return math.Pow(10, rapid.Float64Range(-4, 2).Draw(t, name)) }
 		loop, rtt := Loop{scale("g"), scale("a"), scale("lambda")}, units.Seconds(scale("rtt"))
 		got := loop.Analyse(rtt)
-		if (got.MaxGamma == nil) != (loop.A*rtt.Seconds() >= 1) || *got.Proven != (got.MaxGamma != nil && loop.G < *got.MaxGamma) {
+		if (got.MaxGamma == nil) != (loop.A*rtt.Seconds() >= 1) ||
+			*got.Proven != (got.MaxGamma != nil && loop.G < *got.MaxGamma) {
 			t.Fatalf("got %+v", got)
 		}
 		if got.MaxGamma != nil {
@@ -72,7 +73,8 @@ func TestLargestGammaIsOnTheBoundary(t *testing.T) {
 
 func TestTheWirelineExperiment(t *testing.T) {
 	terms := Terms{RTT: "80ms", PacketSize: "1000", REM: remWith(settings.Values{"rate": "64mbit", "gamma": "0.001"})}
-	for flows, want := range map[string]struct{ window, margin float64 }{"20": {32, 0.9}, "40": {16, 3.8}, "160": {4, 82}} {
+	for flows, want := range map[string]struct{ window, margin float64 }{"20": {32, 0.9}, "40": {16, 3.8},
+		"160": {4, 82}} {
 		got := must(must(terms.OneLink("link", flows)).Analyse())
 		wantNear(t, "λ", got.Lambda, 8000*(2+want.window*want.window)*math.Log(1.001)/4, 1e-9)
 		wantNear(t, "D", got.MaxDelayS, 0.020, 0.02)

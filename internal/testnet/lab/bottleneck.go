@@ -23,8 +23,10 @@ func (n *Namespace) FIFO(device string, rate units.Rate, limit units.Bytes) erro
 	// Tokens for 2 ms make up for late timers. The kernel counts them in ticks of 64 ns.
 	burst := max(2*time.Millisecond, rate.Time(units.FullFrame*9/8))
 	err = n.Netlink.QdiscReplace(&netlink.Tbf{
-		QdiscAttrs: netlink.QdiscAttrs{LinkIndex: link.Attrs().Index, Parent: netlink.HANDLE_ROOT, Handle: netlink.MakeHandle(1, 0)},
-		Rate:       uint64(rate / 8), Limit: uint32(min(limit, math.MaxInt32)), Buffer: uint32(burst / 64),
+		QdiscAttrs: netlink.QdiscAttrs{
+			LinkIndex: link.Attrs().Index, Parent: netlink.HANDLE_ROOT, Handle: netlink.MakeHandle(1, 0),
+		},
+		Rate: uint64(rate / 8), Limit: uint32(min(limit, math.MaxInt32)), Buffer: uint32(burst / 64),
 	})
 	if err != nil {
 		return fmt.Errorf("add a tbf qdisc (CONFIG_NET_SCH_TBF): %w", err)

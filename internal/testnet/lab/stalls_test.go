@@ -15,7 +15,8 @@ func TestStallKeepsTheSpacingOfHeldPackets(t *testing.T) {
 	}
 	const stall = 30 * time.Millisecond
 	stalls.absorb(held, start.Add(tolerated+stall))
-	if first, gap := held[0].due.Sub(start), held[1].due.Sub(held[0].due); stalls.Total() != stall || first != stall || gap != 5*time.Millisecond {
+	first, gap := held[0].due.Sub(start), held[1].due.Sub(held[0].due)
+	if stalls.Total() != stall || first != stall || gap != 5*time.Millisecond {
 		t.Errorf("stalled for %s, with the first packet %s later and the next %s behind it", stalls.Total(), first, gap)
 	}
 }

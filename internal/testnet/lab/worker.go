@@ -33,7 +33,8 @@ func startWorker(step, finish func(), punctual bool) *worker {
 		runtime.LockOSThread() // never unlocked: the thread ends, and its priority with it
 		_ = unix.Setpriority(unix.PRIO_PROCESS, 0, -10)
 		if punctual {
-			_ = unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1, Flags: unix.SCHED_FLAG_RESET_ON_FORK}, 0)
+			_ = unix.SchedSetAttr(0,
+				&unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1, Flags: unix.SCHED_FLAG_RESET_ON_FORK}, 0)
 		}
 		_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1000, 0, 0, 0)
 		for !w.stopping.Load() {

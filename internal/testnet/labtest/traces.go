@@ -32,8 +32,10 @@ func Listing(t testing.TB, namespace *lab.Namespace) string {
 		for _, device := range devices {
 			name := device.Attrs().Name
 			fmt.Fprintf(&listing, "device %q up %t\n", name, device.Attrs().Flags&net.FlagUp != 0)
-			batch += fmt.Sprintf("class show dev %s\nfilter show dev %[1]s\nfilter show dev %[1]s ingress\nfilter show dev %[1]s egress\n", name)
-			if tcx, err := link.QueryPrograms(link.QueryOptions{Target: device.Attrs().Index, Attach: ebpf.AttachTCXEgress}); err == nil {
+			batch += fmt.Sprintf("class show dev %s\nfilter show dev %[1]s\nfilter show dev %[1]s ingress\nfilter "+
+				"show dev %[1]s egress\n", name)
+			query := link.QueryOptions{Target: device.Attrs().Index, Attach: ebpf.AttachTCXEgress}
+			if tcx, err := link.QueryPrograms(query); err == nil {
 				for _, program := range tcx.Programs {
 					fmt.Fprintf(&listing, "tcx id %d\n", program.ID)
 				}
@@ -64,7 +66,9 @@ func ExpectSnapshot(t testing.TB, namespace *lab.Namespace, want string, pricers
 	if got := Snapshot(t, namespace); got != want {
 		t.Fatalf("the namespace has\n%s\nwant\n%s", got, want)
 	}
-	Eventually(t, fmt.Sprintf("there are %d pricers", pricers), func() bool { return len(Pricers(t, namespace)) == pricers })
+	Eventually(t, fmt.Sprintf("there are %d pricers", pricers), func() bool {
+		return len(Pricers(t, namespace)) == pricers
+	})
 }
 
 // Pricers returns the pids of a namespace's background pricers.

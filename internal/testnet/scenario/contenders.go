@@ -119,7 +119,8 @@ func (c Contender) leaf(row Row) string {
 	switch c {
 	case FQCoDel: // the target must leave room for one and a half frames
 		target := max(codelInterval(row)/20, row.Rate.Time(units.FullFrame*3/2))
-		return fmt.Sprintf("fq_codel target %dus interval %dms", target.Microseconds(), codelInterval(row).Milliseconds())
+		return fmt.Sprintf("fq_codel target %dus interval %dms",
+			target.Microseconds(), codelInterval(row).Milliseconds())
 	case PIE:
 		return "pie ecn"
 	case RED: // it has no defaults, so it gets the usual rule: thresholds at the target and three times that

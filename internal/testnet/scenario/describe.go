@@ -63,7 +63,8 @@ func (g Group) describe() string {
 	case g.L4S:
 		text = fmt.Sprint(g.flows(), " paced DCTCP")
 	default:
-		text = fmt.Sprint(g.flows(), " ", strings.Replace(strings.ToUpper(cmp.Or(g.Congestion, "cubic")), "ENO", "eno", 1))
+		text = fmt.Sprint(g.flows(), " ",
+			strings.Replace(strings.ToUpper(cmp.Or(g.Congestion, "cubic")), "ENO", "eno", 1))
 	}
 	if g.L4S {
 		text += " with ECT(1)"

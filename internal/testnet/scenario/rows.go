@@ -88,14 +88,16 @@ func fast() []Row {
 
 // mixed has flows that differ.
 func mixed() []Row {
-	mixedRTT := link("mixed-rtt", 50*mbit, 10*ms, Group{Name: "10ms", Flows: 2}, Group{Name: "100ms", Host: 1, Flows: 2})
+	mixedRTT := link("mixed-rtt", 50*mbit, 10*ms, Group{Name: "10ms", Flows: 2},
+		Group{Name: "100ms", Host: 1, Flows: 2})
 	mixedRTT.RTTs = append(mixedRTT.RTTs, 100*ms)
 	l4s := Group{Name: "l4s", L4S: true}
 	call := func(rate units.Rate) Group { return Group{Name: "call", Kind: Call, Rate: rate} }
 	return []Row{
 		mixedRTT.beside(FQCoDel, DualPI2),
 		link("bbr-cubic", 50*mbit, 30*ms, Group{Name: "bbr", Flows: 2, Congestion: "bbr"}, cubic(2)).beside(FQCoDel),
-		link("dctcp-cubic", 50*mbit, 20*ms, Group{Name: "dctcp", Congestion: "dctcp", ECN: true}, cubic(1)).beside(FQCoDel),
+		link("dctcp-cubic", 50*mbit, 20*ms, Group{Name: "dctcp", Congestion: "dctcp", ECN: true},
+			cubic(1)).beside(FQCoDel),
 		link("l4s", 100*mbit, 20*ms, l4s).For(5*s, 15*s).beside(DualPI2),
 		link("l4s-cubic", 100*mbit, 20*ms, l4s, cubic(1)).For(10*s, 20*s).beside(DualPI2),
 		link("small-call", 5*mbit, 20*ms, cubic(12), call(0.3*mbit)).beside(FQCoDel, PIE),

@@ -79,7 +79,8 @@ func (t *tracer) printStatus(testbed *Testbed) error {
 			return err
 		}
 		now := directions[len(directions)-1] // ingress, if the row has it
-		fmt.Fprintf(t.out, " %8.2f %9.3f %7.4f %7d %7d", now.DelayMS, now.Price, now.Probability, now.Marked, now.Dropped)
+		fmt.Fprintf(t.out, " %8.2f %9.3f %7.4f %7d %7d",
+			now.DelayMS, now.Price, now.Probability, now.Marked, now.Dropped)
 		return nil
 	})
 }
