@@ -30,7 +30,7 @@ Examples:
 		Flags: []cli.Flag{
 			&cli.StringFlag{Name: "rate", Value: "20mbit", Usage: "the bottleneck's rate, from 1mbit to 1gbit"},
 			&cli.StringFlag{Name: "rtt", Value: "20ms", Usage: "round-trip time without a queue, from 1ms to 500ms"},
-			&cli.IntFlag{Name: "flows", Value: 8, Usage: fmt.Sprintf("number of TCP flows, from 1 to %d", mostDemoFlows)},
+			&cli.IntFlag{Name: "flows", Value: 8, Usage: fmt.Sprintf("TCP flows in all, from 1 to %d", mostDemoFlows)},
 			jsonFlag(),
 		},
 		Action: runDemo,
@@ -68,7 +68,8 @@ func runDemo(c *cli.Context) error {
 	}
 	fmt.Fprintf(c.App.ErrWriter, "A private %s link with a %s round trip and a %s buffer\n",
 		link.Rate, link.RTT, demo.Buffer)
-	fmt.Fprintf(c.App.ErrWriter, "A household on it: a call of %s, and %d × CUBIC with ECN\n", link.CallRate(), link.Flows)
+	fmt.Fprintf(c.App.ErrWriter, "A household on it: a call of %s, and %d × CUBIC with ECN\n",
+		link.CallRate(), link.Flows)
 	defer finishFirst()()
 	progress := startProgress(c.App.ErrWriter, demo.Duration)
 	comparison, err := demo.Run(c.Context, link, func(name string) { progress.stage("Measuring " + name) })

@@ -39,11 +39,14 @@ func TestSetChangesRulesOrNothing(t *testing.T) {
 		"10.0.0.1,weight=3": "duplicate", "10.0.0.256": "not an IP address", "::1,none": "no such rule",
 		"::3,::/64": "overlaps", "::3,ingress-rate=1mbit": "ingress-rate too",
 	} {
-		remctl(t, namespace, "set", "wan", "--target", "9ms", "--host", "::9", "--host", rule).expect(t, exitUsage, rule, cause)
+		remctl(t, namespace, "set", "wan", "--target", "9ms", "--host", "::9", "--host", rule).
+			expect(t, exitUsage, rule, cause)
 	}
 	remctl(t, namespace, "set", "wan", "--fair=false").expect(t, exitUsage, "set host to none")
 	text := mustRemctl(t, namespace, "status", "wan")
-	for _, want := range []string{"10.0.0.0/8: weight 2\n", "10.0.0.1 ::2 (Ng, 界): weight 1, at most 1 Mbit/s\n", "target 5 ms"} {
+	for _, want := range []string{
+		"10.0.0.0/8: weight 2\n", "10.0.0.1 ::2 (Ng, 界): weight 1, at most 1 Mbit/s\n", "target 5 ms",
+	} {
 		if !strings.Contains(text, want) {
 			t.Errorf("no %q in\n%s", want, text)
 		}
@@ -78,11 +81,13 @@ func TestTopAndMetricsNameTheHostsBehindNAT(t *testing.T) {
 		tableOf(lab.Out, "rate = '20mbit'", "ingress-rate = '20mbit'")+
 		fmt.Sprintf("[[interface.host]]\naddress = '%s'\nname = 'tv'\n", named))
 	for _, download := range []bool{false, true} {
-		labtest.Stream(t, network, lab.UDP{Route: lab.Route{Download: download, DSCP: lab.EF}, Rate: 2 * units.Mbit, L4S: true})
+		voice := lab.Route{Download: download, DSCP: lab.EF}
+		labtest.Stream(t, network, lab.UDP{Route: voice, Rate: 2 * units.Mbit, L4S: true})
 		labtest.Stream(t, network, lab.UDP{Route: lab.Route{Download: download, Path: 1}, Rate: 200 * units.Kbit})
 	}
 
-	report := fromJSON[top.Report](t, mustRemctl(t, router, "top", lab.Out, "--json", "--count", "1", "--interval", "600ms"))
+	output := mustRemctl(t, router, "top", lab.Out, "--json", "--count", "1", "--interval", "600ms")
+	report := fromJSON[top.Report](t, output)
 	for index, class := range []string{"voice", "besteffort"} {
 		hosts := report.Directions[index].Hosts
 		if len(hosts) < 2 || hosts[0].Name != "tv" || hosts[0].Address != named || hosts[0].Class != class ||

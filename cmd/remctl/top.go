@@ -32,7 +32,7 @@ Examples:
   remctl top wan --json --count 1`,
 		Flags: []cli.Flag{
 			intervalFlag(longestTopInterval),
-			&cli.IntFlag{Name: "flows", Value: 3, Usage: fmt.Sprintf("flows to list for each host, up to %d", mostTopFlows)},
+			&cli.IntFlag{Name: "flows", Value: 3, Usage: fmt.Sprintf("flows to list per host, up to %d", mostTopFlows)},
 			&cli.IntFlag{Name: "count", Usage: "stop after this many intervals", DefaultText: "never"},
 			jsonFlag(),
 		},

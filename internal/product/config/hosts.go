@@ -53,7 +53,8 @@ func (b *builder) finishHosts() error {
 	var rules []string
 	for _, table := range b.hosts {
 		if len(table.addresses) == 0 {
-			return fault{table.at, errors.New(`this [[interface.host]] has no address; add one, as in address = "192.168.1.20"`)}
+			err := errors.New(`this [[interface.host]] has no address; add one, as in address = "192.168.1.20"`)
+			return fault{table.at, err}
 		}
 		rules = append(rules, settings.JoinHostFields(slices.Concat(table.addresses, table.options)))
 	}

@@ -17,7 +17,8 @@ import (
 
 func configure(t testing.TB, d *hosts.Directory, end settings.Hosts, rules ...string) *hosts.Directory {
 	t.Helper()
-	labtest.Check(t, d.Configure(&settings.Settings{Hosts: end, HostRules: settings.HostRules(strings.Join(rules, "\n"))}))
+	text := settings.HostRules(strings.Join(rules, "\n"))
+	labtest.Check(t, d.Configure(&settings.Settings{Hosts: end, HostRules: text}))
 	return d
 }
 
@@ -80,7 +81,8 @@ func TestTheLongestPrefixWins(t *testing.T) {
 		sought, all := address.Draw(t, "sought"), []settings.HostRule{}
 		var want, got netip.Prefix
 		for _, p := range rapid.SliceOfDistinct(prefix, rapid.ID).Draw(t, "prefixes") {
-			if all = append(all, settings.HostRule{Addresses: []netip.Prefix{p}}); p.Contains(sought) && p.Bits() > want.Bits() {
+			all = append(all, settings.HostRule{Addresses: []netip.Prefix{p}})
+			if p.Contains(sought) && p.Bits() > want.Bits() {
 				want = p
 			}
 		}

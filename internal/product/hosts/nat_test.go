@@ -81,8 +81,10 @@ func TestAHostIsFoundBehindNAT(t *testing.T) {
 			"the router's own":   {end("2", 52), end("3", 300), "2"},
 			"not tracked":        {end("2", 53), end("3", 53), "2"},
 		} {
-			sent, received := hostOfLarge(t, router, out, udp(c.public, c.peer)), hostOfLarge(t, router, in, udp(c.peer, c.public))
-			if want := end(c.host, 0).Addr(); sent.Address != want || received.Address != want || (sent.Weight == 3) != (c.host == "1") {
+			sent := hostOfLarge(t, router, out, udp(c.public, c.peer))
+			received := hostOfLarge(t, router, in, udp(c.peer, c.public))
+			want := end(c.host, 0).Addr()
+			if sent.Address != want || received.Address != want || (sent.Weight == 3) != (c.host == "1") {
 				t.Errorf("%s: the hosts are %+v and %+v, want %v", name, sent, received, want)
 			}
 		}

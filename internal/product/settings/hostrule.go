@@ -131,7 +131,8 @@ func (r *HostRule) AddAddress(text string) error {
 		return err
 	}
 	if index := slices.IndexFunc(r.Addresses, prefix.Overlaps); index >= 0 {
-		return fmt.Errorf("%s overlaps %s in the same rule; remove one", PrefixText(prefix), PrefixText(r.Addresses[index]))
+		return fmt.Errorf("%s overlaps %s in the same rule; remove one",
+			PrefixText(prefix), PrefixText(r.Addresses[index]))
 	}
 	if len(r.Addresses) == mostHostAddresses {
 		return fmt.Errorf("it has more than %d addresses; let a prefix stand for them", mostHostAddresses)
@@ -145,8 +146,8 @@ func parsePrefix(text string) (netip.Prefix, error) {
 	address, err := netip.ParseAddr(addressText)
 	switch {
 	case err != nil:
-		return netip.Prefix{}, fmt.Errorf("%s is not an IP address; write 192.168.1.20, 192.168.1.0/24 or 2001:db8::/56",
-			shownRule(text))
+		return netip.Prefix{}, fmt.Errorf(
+			"%s is not an IP address; write 192.168.1.20, 192.168.1.0/24 or 2001:db8::/56", shownRule(text))
 	case address.Zone() != "":
 		return netip.Prefix{}, fmt.Errorf("%s names an interface; leave that out", shownRule(text))
 	case address.Is4In6():
@@ -190,7 +191,8 @@ func (r *HostRule) SetOption(key, text string) (err error) {
 }
 
 func parseHostWeight(text string) (float64, error) {
-	if weight, err := strconv.ParseFloat(text, 64); err == nil && weight >= leastHostWeight && weight <= mostHostWeight {
+	weight, err := strconv.ParseFloat(text, 64)
+	if err == nil && weight >= leastHostWeight && weight <= mostHostWeight {
 		return weight, nil
 	}
 	return 0, outOfRange(text, fmt.Sprintf("a number from %v to %v", leastHostWeight, mostHostWeight))
@@ -203,11 +205,14 @@ func checkHostName(name string) error {
 		return errors.New("it is empty; give one, or leave it out")
 	case len(name) > longestHostName:
 		return fmt.Errorf("it is longer than %d bytes", longestHostName)
-	case !utf8.ValidString(name) || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsGraphic(r) }):
+	case !utf8.ValidString(name) || strings.ContainsFunc(name, isUnprintable):
 		return fmt.Errorf("%q holds a character that cannot be printed; remove that", name)
 	}
 	return nil
 }
+
+// isUnprintable lets the joiners pass, which Persian words and emoji need.
+func isUnprintable(r rune) bool { return !unicode.IsGraphic(r) && !unicode.Is(unicode.Join_Control, r) }
 
 func shownRule(text string) string {
 	if len(text) > longestShownRule {

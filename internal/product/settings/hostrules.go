@@ -67,15 +67,15 @@ func (h HostRules) Parse() ([]HostRule, error) {
 		rule, err := parseHostRule(text)
 		for _, prefix := range rule.Addresses {
 			if other, taken := byPrefix[prefix]; taken && !rule.removes {
-				err = fmt.Errorf("%s is a duplicate: it is in rule %s too; remove one of the two",
-					PrefixText(prefix), shownRule(other))
+				err = fmt.Errorf("%s is a duplicate: it is in rule %s too; remove one of the two, "+
+					"or to replace a rule with set, give all its addresses", PrefixText(prefix), shownRule(other))
 			} else if !rule.removes {
 				byPrefix[prefix] = text
 			}
 		}
 		if other, taken := byName[rule.Name]; taken && err == nil {
-			err = fmt.Errorf("the name is a duplicate: rule %s has it too; rename one, or put the addresses in one rule",
-				shownRule(other))
+			err = fmt.Errorf("the name is a duplicate: rule %s has it too; "+
+				"rename one, or put the addresses in one rule", shownRule(other))
 		} else if rule.Name != "" {
 			byName[rule.Name] = text
 		}
@@ -115,7 +115,8 @@ func (h HostRules) with(changes HostRules) HostRules {
 		rule, place := changed[i], -1
 		lacks := func(prefix netip.Prefix) bool { return !slices.Contains(rule.Addresses, prefix) }
 		for _, prefix := range rule.Addresses {
-			if index, found := holder[prefix]; found && (rule.removes || !slices.ContainsFunc(old[index].Addresses, lacks)) {
+			index, found := holder[prefix]
+			if found && (rule.removes || !slices.ContainsFunc(old[index].Addresses, lacks)) {
 				delete(holder, prefix)
 				lines[index], place = "", index
 			}
@@ -165,9 +166,11 @@ func (r HostRule) checkRate(direction Direction, link *Settings) error {
 	case r.RateOf(direction) == 0:
 		return nil
 	case link.Rate == 0:
-		return fmt.Errorf("a host's %s needs remctl's own shaper; give the interface's %[1]s too, or change the rule", name)
+		return fmt.Errorf("a host's %s needs remctl's own shaper; "+
+			"give the interface's %[1]s too, or change the rule", name)
 	case link.Hosts == HostsNone:
-		return fmt.Errorf("%s tells no hosts apart, under fair=false or hosts=none; remove the rule's %s", direction, name)
+		return fmt.Errorf("%s tells no hosts apart, under fair=false or hosts=none; "+
+			"remove the rule's %s", direction, name)
 	}
 	return nil
 }

@@ -56,7 +56,7 @@ func TestBadRulesAreNamed(t *testing.T) {
 		"10.0.0.1,weight=1,weight=2":      "weight is given twice",
 		"10.0.0.1,name=a\x1b[2J":          "cannot be printed",
 		"10.0.0.0/24,10.0.0.9":            "10.0.0.9 overlaps 10.0.0.0/24",
-		"10.0.0.1 10.0.0.1/32,weight=2":   `rule "10.0.0.1/32,weight=2": 10.0.0.1 is a duplicate: it is in rule "10.0.0.1"`,
+		"10.0.0.1 10.0.0.1/32,weight=2":   `/32,weight=2": 10.0.0.1 is a duplicate: it is in rule "10.0.0.1"`,
 		"10.0.0.1,name=a 10.0.0.2,name=a": "the name is a duplicate",
 		"10.0.0.1,none":                   "no such rule",
 		"10.0.0.1,none,weight=2":          "either none or the options",
@@ -73,6 +73,12 @@ func TestBadRulesAreNamed(t *testing.T) {
 		if err := values.Check(); err == nil || !strings.Contains(err.Error(), "no hosts apart") {
 			t.Errorf("%s gives %v", flags, err)
 		}
+	}
+}
+
+func TestNamesMayBeInAnyScript(t *testing.T) {
+	if err := withRules("", "::1,name=لپ\u200cتاپ", "::2,name=👩\u200d🔬 Café").Check(); err != nil {
+		t.Error(err)
 	}
 }
 

@@ -37,7 +37,8 @@ type table struct {
 // frame lays out a screen of at most this size. A direction gets the rows that the other does not need.
 func (r Report) frame(width, height int, styled bool) (lines []string) {
 	t := table{r, width}
-	rows := []row{{reverse, t.line("HOST, and its flows' peers", "MBIT/S", "SHARE", "FAIR", "CLASS", "MARK/S", "DROP/S")}}
+	heading := t.line("HOST, and its flows' peers", "MBIT/S", "SHARE", "FAIR", "CLASS", "MARK/S", "DROP/S")
+	rows := []row{{reverse, heading}}
 	room := height - 2
 	for i, d := range r.Directions {
 		share := room
@@ -102,7 +103,8 @@ func ownPort(flow Flow) string {
 	return fmt.Sprintf(" (port %d)", flow.Port)
 }
 
-// useLine takes the first of the subjects that fits. The last loses its middle if it must, as addresses differ at the end.
+// useLine takes the first of the subjects that fits.
+// The last loses its middle if it must, as addresses differ at the end.
 func (t table) useLine(use Use, subjects ...string) string {
 	subject, room := "", t.subjectWidth()
 	for _, subject = range subjects {

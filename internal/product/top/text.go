@@ -25,7 +25,8 @@ func (r Report) text() string {
 		for _, host := range d.Hosts {
 			line("host "+host.title()+" ("+host.details()+")", host.Use)
 			for _, flow := range host.Flows {
-				line(fmt.Sprintf("flow %s %s with %s", flow.Protocol, endText(flow.Address, flow.Port), flow.peer()), flow.Use)
+				own := endText(flow.Address, flow.Port)
+				line(fmt.Sprintf("flow %s %s with %s", flow.Protocol, own, flow.peer()), flow.Use)
 			}
 		}
 	}

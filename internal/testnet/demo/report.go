@@ -33,8 +33,10 @@ func (c Comparison) Print(to io.Writer) {
 	}
 
 	top := math.Ceil(max(fifo.Delays.Quantile(1), rem.Delays.Quantile(1))/10-0.1) * 10
-	left, right := chart.Columns(fifo.Delays, chartWidth, chartHeight, top), chart.Columns(rem.Delays, chartWidth, chartHeight, top)
-	fmt.Fprintf(to, "\nQueueing delay over %.0f s (the figures are from the last %.0f)\n", (warmUp + measured).Seconds(), measured.Seconds())
+	left := chart.Columns(fifo.Delays, chartWidth, chartHeight, top)
+	right := chart.Columns(rem.Delays, chartWidth, chartHeight, top)
+	fmt.Fprintf(to, "\nQueueing delay over %.0f s (the figures are from the last %.0f)\n",
+		(warmUp + measured).Seconds(), measured.Seconds())
 	fmt.Fprintf(to, "%8s%-*s  %s\n", "", chartWidth, "FIFO", "REM")
 	labels := map[int]string{0: fmt.Sprintf("%.0f ms", top), chartHeight - 1: "0"}
 	for line := range chartHeight {
