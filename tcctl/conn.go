@@ -1,5 +1,5 @@
 // Package tcctl reads and changes links, qdiscs and filters through netlink.
-// What it creates carries a mark, so that it can be found and removed again
+// What it creates carries a tag, so that it can be found and removed again
 // without any record.
 package tcctl
 
@@ -12,8 +12,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// mark is "re" in ASCII. It is the handle of our filters and the first of our qdisc handles.
-const mark = 0x7265
+// tag is "re" in ASCII. It is the handle of our filters and the first of our qdisc handles.
+const tag = 0x7265
 
 // Conn talks to the network namespace in which it was opened.
 type Conn struct {

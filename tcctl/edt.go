@@ -104,7 +104,8 @@ func (c *Conn) setSegmentedTree(link Link, shape Shape) error {
 		parent = byteLimitHandle | 1
 	}
 	bands := &tc.Prio{Bands: 2, PrioMap: [16]uint8{1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1}}
-	if err := c.tc.Qdisc().Replace(object(link.Index, parent, prioHandle, tc.Attribute{Kind: "prio", Prio: bands})); err != nil {
+	if err := c.tc.Qdisc().Replace(object(link.Index, parent, prioHandle,
+		tc.Attribute{Kind: "prio", Prio: bands})); err != nil {
 		return plain(err)
 	}
 	return errors.Join(

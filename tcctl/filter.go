@@ -82,7 +82,7 @@ func (c *Conn) Filters(ifindex int, hook Hook) (Filters, error) {
 		filter := Filter{Priority: uint16(header.Info >> priorityShift)}
 		options := attribute(attributes, tcaOptions)
 		name := textAttribute(options, tcaBPFName)
-		if header.Handle == mark && numberAttribute(attributes, tcaChain) == 0 &&
+		if header.Handle == tag && numberAttribute(attributes, tcaChain) == 0 &&
 			textAttribute(attributes, tcaKind) == "bpf" && (name == filterName || name == guardName) {
 			filter.Ours, filter.ProgramID = true, numberAttribute(options, tcaBPFID)
 			filter.Guard, filter.Target = name == guardName, redirectTarget(options)
@@ -106,7 +106,7 @@ func redirectTarget(options []byte) int {
 
 // AddClsact adds the clsact qdisc. A size table, which clsact never uses, tags it as ours in the same step.
 func (c *Conn) AddClsact(ifindex int) error {
-	attribute := tc.Attribute{Kind: "clsact", Stab: &tc.Stab{Base: &tc.SizeSpec{Overhead: mark}}}
+	attribute := tc.Attribute{Kind: "clsact", Stab: &tc.Stab{Base: &tc.SizeSpec{Overhead: tag}}}
 	err := c.tc.Qdisc().Add(object(ifindex, tc.HandleIngress, clsactHandle, attribute))
 	return explainMissing(err, "clsact qdisc (CONFIG_NET_SCH_INGRESS)")
 }
@@ -122,7 +122,7 @@ func (c *Conn) DeleteClsact(ifindex int) error {
 }
 
 func bpfFilter(ifindex int, parent uint32, priority uint16, options *tc.Bpf) *tc.Object {
-	filter := object(ifindex, parent, mark, tc.Attribute{Kind: "bpf", BPF: options})
+	filter := object(ifindex, parent, tag, tc.Attribute{Kind: "bpf", BPF: options})
 	allProtocols := native.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
 	filter.Info = uint32(priority)<<priorityShift | uint32(allProtocols)
 	return filter

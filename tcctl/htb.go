@@ -32,7 +32,9 @@ const (
 func (c *Conn) ShapeHTB(link Link, root Qdisc, shape Shape, classifierFD int) error {
 	if root.Handle != htbHandle {
 		options := &tc.Htb{Init: &tc.HtbGlob{Version: htbVersion, Rate2Quantum: 10, Defcls: bulkClass &^ htbHandle}}
-		if err := c.tc.Qdisc().Replace(object(link.Index, tc.HandleRoot, htbHandle, tc.Attribute{Kind: "htb", Htb: options})); err != nil {
+		err := c.tc.Qdisc().Replace(object(link.Index, tc.HandleRoot, htbHandle,
+			tc.Attribute{Kind: "htb", Htb: options}))
+		if err != nil {
 			return explainMissing(err, "htb qdisc (CONFIG_NET_SCH_HTB)")
 		}
 	}
@@ -43,7 +45,9 @@ func (c *Conn) ShapeHTB(link Link, root Qdisc, shape Shape, classifierFD int) er
 	bytes := tc.Attribute{Kind: "bfifo", Bfifo: &tc.FifoOpt{Limit: uint32(shape.Limit)}}
 	bulk := object(link.Index, htbSegmenterHandle|1, byteFIFOHandle, bytes)
 	if shape.LimitPackets > 0 {
-		bulk = object(link.Index, htbSegmenterHandle|1, packetFIFOHandle, tc.Attribute{Kind: "pfifo", Pfifo: &tc.FifoOpt{Limit: shape.LimitPackets}})
+		bulk = object(link.Index, htbSegmenterHandle|1, packetFIFOHandle, tc.Attribute{
+			Kind: "pfifo", Pfifo: &tc.FifoOpt{Limit: shape.LimitPackets},
+		})
 	}
 	if err := c.setHTBSegmenter(link, shape); err != nil {
 		return err
@@ -57,7 +61,8 @@ func (c *Conn) ShapeHTB(link Link, root Qdisc, shape Shape, classifierFD int) er
 
 // SetHTBRate sets the classes to the Rate, Framing and Frame of shape. It loses no packet.
 func (c *Conn) SetHTBRate(ifindex int, shape Shape) error {
-	// A light packet leaves on its own tokens even when the link's are in debt, and is charged to the link all the same.
+	// A light packet leaves on its own tokens even when the link's are in debt,
+	// and is charged to the link all the same.
 	for _, class := range []*tc.Object{
 		htbClass(ifindex, shape, htbHandle, linkClass, 1, 0),
 		htbClass(ifindex, shape, linkClass, lightClass, 0.5, 0),
@@ -76,7 +81,8 @@ func htbClass(ifindex int, shape Shape, parent, id uint32, share units.Rate, pri
 	if id == lightClass { // as much as the datapath lets light flows send at once
 		burst = max(50*time.Millisecond, shape.Rate.Time(16*shape.Frame))
 	}
-	options := &tc.Htb{Parms: &tc.HtbOpt{Buffer: uint32(burst / tick), Cbuffer: uint32(burst / tick), Quantum: uint32(shape.Frame), Prio: priority}}
+	options := &tc.Htb{Parms: &tc.HtbOpt{Buffer: uint32(burst / tick), Cbuffer: uint32(burst / tick),
+		Quantum: uint32(shape.Frame), Prio: priority}}
 	options.Parms.Rate, options.Rate64 = rateSpec(shape.Rate*share, shape.Framing)
 	options.Parms.Ceil, options.Ceil64 = rateSpec(shape.Rate, shape.Framing)
 	return object(ifindex, parent, id, tc.Attribute{Kind: "htb", Htb: options})

@@ -82,7 +82,7 @@ func (c *Conn) Qdiscs() (map[int]Qdiscs, error) {
 			of.Root = qdisc
 		case tc.HandleIngress:
 			sizes := attribute(attribute(attributes, tcaStab), tcaStabBase)
-			qdisc.Ours = len(sizes) >= 8 && native.Uint32(sizes[4:]) == mark
+			qdisc.Ours = len(sizes) >= 8 && native.Uint32(sizes[4:]) == tag
 			of.Hook = qdisc
 		default:
 			of.Children = append(of.Children, qdisc)

@@ -46,7 +46,7 @@ func (c *Conn) IsReturning(device Link) (bool, error) {
 // The first queue comes last, so that it stands for all.
 func (c *Conn) addReturnQdiscs(device Link, back *tc.Bpf) error {
 	if device.TxQueues > 1 {
-		header := appendTcmsg(nil, tc.Msg{Ifindex: uint32(device.Index), Parent: tc.HandleRoot, Handle: mark << 16})
+		header := appendTcmsg(nil, tc.Msg{Ifindex: uint32(device.Index), Parent: tc.HandleRoot, Handle: tag << 16})
 		kind := func(encoder *netlink.AttributeEncoder) { encoder.String(tcaKind, "mq") } // unknown to go-tc
 		_, err := c.execute(unix.RTM_NEWQDISC, netlink.Acknowledge|netlink.Create|netlink.Replace, header, kind)
 		if err != nil {
@@ -56,7 +56,7 @@ func (c *Conn) addReturnQdiscs(device Link, back *tc.Bpf) error {
 	for queue := device.TxQueues - 1; queue >= 0; queue-- {
 		parent, handle := uint32(tc.HandleRoot), queueHandles+uint32(queue)<<16
 		if device.TxQueues > 1 {
-			parent = mark<<16 | uint32(queue+1)
+			parent = tag<<16 | uint32(queue+1)
 		}
 		htb := tc.Attribute{Kind: "htb", Htb: &tc.Htb{Init: &tc.HtbGlob{Version: htbVersion, Rate2Quantum: 10}}}
 		if err := c.tc.Qdisc().Add(object(device.Index, parent, handle, htb)); err != nil && !isExisting(err) {

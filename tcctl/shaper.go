@@ -8,7 +8,7 @@ import (
 
 // The handles of our qdiscs. Attachments outlive a release, so the list only grows.
 const (
-	htbHandle uint32 = (mark + iota) << 16
+	htbHandle uint32 = (tag + iota) << 16
 	edtHandle        // fq, or in layout 1 also mq
 	htbSegmenterHandle
 	byteFIFOHandle
@@ -22,7 +22,7 @@ const (
 	lightFQHandle
 	bulkFQHandle
 
-	probeHandle  uint32 = (mark - 1) << 16 // is never in use
+	probeHandle  uint32 = (tag - 1) << 16 // is never in use
 	queueHandles uint32 = 0x6000 << 16     // and up, one for each transmit queue
 )
 

@@ -74,12 +74,12 @@ func attachUnpriced(t *testing.T, node *lab.Namespace, name string) (datapaths [
 	return datapaths
 }
 
-func publish(t *testing.T, datapath *loader.Datapath, quote loader.Quote) {
+func publish(t *testing.T, datapath *loader.Datapath, update loader.PriceUpdate) {
 	var clock unix.Timespec
 	labtest.Check(t, unix.ClockGettime(unix.CLOCK_MONOTONIC, &clock))
 	now := time.Duration(clock.Nano())
-	quote.Expiry = now + 4*time.Second
-	datapath.Publish(quote, now)
+	update.Expiry = now + 4*time.Second
+	datapath.Publish(update, now)
 }
 
 func flowsSeen(datapath *loader.Datapath) map[uint32]units.Bytes {
@@ -103,7 +103,7 @@ func checkDirection(t *testing.T, p pair, d device, from int, datapath *loader.D
 	}
 
 	before, start := flowsSeen(datapath), time.Now()
-	publish(t, datapath, loader.Quote{Probability: 1})
+	publish(t, datapath, loader.PriceUpdate{Probability: 1})
 	defer datapath.Withdraw()
 	send(t, out, notECT, size-1)
 	send(t, out, ect0, size)

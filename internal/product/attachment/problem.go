@@ -39,7 +39,7 @@ func (a *Attachment) remedy(values settings.Values) string {
 	name, root, flags := ifname.Argument(a.Link.Name), a.Egress.Qdiscs.Root, values.Flags()
 	command := "attach"
 	if rules := values.HostRules().Lines(); len(rules) > mostRulesInRemedy {
-		// Setting one rule again mends as much, and keeps the others.
+		// Setting one rule again repairs as much, and keeps the others.
 		command, flags = "set", settings.Values{settings.Host: rules[0]}.Flags()
 	}
 	switch shapes := values.Shapes(settings.Egress); {

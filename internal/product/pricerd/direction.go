@@ -83,15 +83,15 @@ func (l *queue) Sample(round time.Duration) (pricer.Sample, error) {
 	}, err
 }
 
-func (l *queue) Publish(quote pricer.PriceUpdate, now time.Duration) {
+func (l *queue) Publish(update pricer.PriceUpdate, now time.Duration) {
 	if l.isOwned() {
-		l.Datapath.Publish(loader.PriceUpdate(quote), now)
+		l.Datapath.Publish(loader.PriceUpdate(update), now)
 	}
 }
 
 func (l *queue) Doze(until units.Bytes) {
 	if l.isOwned() {
-		l.Datapath.Doze(until)
+		l.Datapath.WakeAfter(until)
 	}
 }
 

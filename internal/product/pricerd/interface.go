@@ -52,10 +52,10 @@ func (p *Pricer) refresh(ifindex int) error {
 
 	var kept []*queue
 	for _, d := range a.Directions() {
-		priced, openErr := p.directionFor(s, link, d)
-		if err = errors.Join(err, openErr); priced != nil {
-			priced.frame = link.Frame()
-			kept = append(kept, priced)
+		managed, openErr := p.directionFor(s, link, d)
+		if err = errors.Join(err, openErr); managed != nil {
+			managed.frame = link.Frame()
+			kept = append(kept, managed)
 		}
 	}
 	wasOwned := s.isOwned()
@@ -70,7 +70,7 @@ func (p *Pricer) refresh(ifindex int) error {
 	return err
 }
 
-// directionFor returns the priced form of d, old or new; nil if d has no datapath or another pricer.
+// directionFor returns the queue that stands for d, old or new; nil if d has no datapath or another pricer.
 func (p *Pricer) directionFor(s *managedInterface, link tcctl.Link, d *attachment.Direction) (*queue, error) {
 	id, found := d.ProgramID()
 	if !found {
@@ -93,21 +93,21 @@ func (p *Pricer) openDirection(link tcctl.Link, d *attachment.Direction, id ebpf
 	if err != nil {
 		return nil, err
 	}
-	priced := &queue{
+	managed := &queue{
 		Datapath: datapath, program: id, token: p.owner.Token,
 		name: d.Name, ifindex: d.Device.Index, header: link.Header(), sampler: p.sampler,
 		conn: p.reader.Conn, hosts: hosts.NewDirectory(d.Name, &p.nat),
 	}
-	if !priced.isOwned() {
+	if !managed.isOwned() {
 		return nil, p.reader.Cache.Close(id, datapath)
 	}
-	if err := errors.Join(priced.reload(), p.alarm.watch(datapath.WakeupFD())); err != nil {
+	if err := errors.Join(managed.reload(), p.alarm.watch(datapath.WakeupFD())); err != nil {
 		p.alarm.unwatch(datapath.WakeupFD())
 		return nil, errors.Join(err, p.reader.Cache.Close(id, datapath))
 	}
-	p.loop.Add(priced)
-	p.offerUsage(priced)
-	return priced, nil
+	p.loop.Add(managed)
+	p.offerUsage(managed)
+	return managed, nil
 }
 
 // keep lets go of all directions but these.

@@ -190,7 +190,7 @@ func (p pricerClock) Sleep(deadline time.Duration) bool {
 	if now >= p.nextCheck {
 		p.nextCheck = now.Truncate(checkInterval) + checkInterval
 		p.checkSome()
-		deadline = now // there may be a new lane to price
+		deadline = now // there may be a new direction to price
 	}
 	if p.takeRequests() {
 		deadline = now

@@ -109,8 +109,8 @@ func (q *oneQueue) Sample(time.Duration) (pricer.Sample, error) {
 	return pricer.Sample{Length: units.Packets(20 + 10*min(len(q.prices), 1))}, nil
 }
 
-func (q *oneQueue) Publish(quote pricer.Quote, _ time.Duration) {
-	q.prices = append(q.prices, quote.Price)
+func (q *oneQueue) Publish(update pricer.PriceUpdate, _ time.Duration) {
+	q.prices = append(q.prices, update.Price)
 }
 
 func TestAHalfGivenStepIsCompletedAsThePricerDoes(t *testing.T) {
