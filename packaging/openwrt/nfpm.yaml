@@ -8,7 +8,14 @@ homepage: https://github.com/remctl/remctl
 license: MIT
 description: REM queue management, which keeps a link full and its queue short
 
-depends: [kmod-sched-core, kmod-sched, kmod-sched-bpf, kmod-ifb, kmod-nf-conntrack-netlink]
+depends:
+  - kmod-sched-core
+  - kmod-sched
+  - kmod-sched-bpf
+  - kmod-sched-prio
+  - kmod-sched-red
+  - kmod-ifb
+  - kmod-nf-conntrack-netlink
 
 contents:
   - {src: "${STAGE}/remctl", dst: /usr/sbin/remctl, expand: true, file_info: {mode: 0755}}
