@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/rand"
 	"errors"
+	"os"
 	"testing"
 	"time"
 
@@ -26,6 +27,25 @@ func TestEveryProgramPassesTheVerifierQuickly(t *testing.T) {
 		steps, _ := info.VerifiedInstructions()
 		if t.Logf("%s: %d steps", name, steps); steps > 40_000 {
 			t.Errorf("%s takes the verifier %d steps, which slows attach; call forget() between two steps", name, steps)
+		}
+	}
+}
+
+// A JIT that refuses one instruction leaves the whole program to the interpreter, and says nothing.
+func TestJITTakesEveryProgram(t *testing.T) {
+	needRoot(t)
+	if enabled, _ := os.ReadFile("/proc/sys/net/core/bpf_jit_enable"); string(enabled) != "1\n" {
+		t.Skip("this kernel's JIT is missing or off")
+	}
+	spec, err := specification()
+	check(t, err)
+	for name := range spec.Programs {
+		program, err := load(name, fewestSets, nil)
+		check(t, err)
+		info, err := program.Info()
+		check(t, errors.Join(err, program.Close()))
+		if size, _ := info.JitedSize(); size == 0 {
+			t.Errorf("%s is interpreted", name)
 		}
 	}
 }

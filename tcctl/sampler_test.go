@@ -31,6 +31,8 @@ func (h *host) socket(domain, kind, protocol int) (fd int) {
 
 func (h *host) sendFrames(count int) {
 	fd := h.socket(unix.AF_PACKET, unix.SOCK_RAW, 0)
+	// Queued frames count against the socket, whose default buffer is smaller on 32-bit machines.
+	labtest.Check(h.t, unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, 4<<20))
 	for range count {
 		err := unix.Sendto(fd, make([]byte, 1000), 0, &unix.SockaddrLinklayer{Ifindex: h.wan.Index})
 		if !errors.Is(err, unix.ENOBUFS) {
