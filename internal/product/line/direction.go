@@ -10,7 +10,9 @@ const (
 	// Less traffic than this, and than a quarter of the lowest rate, is taken for none.
 	quietRate = 500 * units.Kbit
 	// A smaller delay is never taken for a queue.
-	leastThreshold = 2 * time.Millisecond
+	leastThreshold = time.Millisecond
+	// On a line whose rate keeps changing, a short queue fills the moments when it rises. This is per unit of unrest.
+	unrestThreshold = 25 * time.Millisecond
 	// The reported delay is an average over about this long.
 	delayWindow = 500 * time.Millisecond
 )
@@ -92,7 +94,8 @@ func (d *direction) defersTo(other *direction) bool {
 
 // threshold is the delay above the base from which a queue is assumed. A probe may wait for a packet on any line.
 func (d *direction) threshold() time.Duration {
-	return max(leastThreshold+d.rate().Time(units.FullFrame), d.jitter.reach)
+	least := leastThreshold + d.rate().Time(units.FullFrame) + scale(unrestThreshold, d.follower.unrest)
+	return max(least, d.jitter.reach)
 }
 
 func (d *direction) advance(now time.Duration, silent bool) {

@@ -17,7 +17,7 @@ const (
 
 	// t seconds after a queue, the rate grows by leastGrowth + unrestGrowth·unrest + acceleration·t² per second.
 	leastGrowth   = 0.03
-	unrestGrowth  = 4
+	unrestGrowth  = 6
 	acceleration  = 1.5
 	fastestGrowth = 2
 	mostUnrest    = 0.15

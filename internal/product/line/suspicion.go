@@ -51,7 +51,7 @@ func (s *suspicion) update(directions *[2]direction, samples [2]sample) {
 	threshold := suspect.threshold()
 	switch {
 	case !out.isFollowed() || !in.isFollowed() || latest.excess <= threshold:
-		if s.acquitted == 2 { // Both have been cut, and one of them may not have needed it.
+		if s.open { // What has not been seen to shorten the queue may not have been what ended it.
 			out.follower.relent()
 			in.follower.relent()
 		}
