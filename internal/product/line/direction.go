@@ -105,8 +105,12 @@ func (d *direction) advance(now time.Duration, silent bool) {
 	if silent {
 		d.delay = 0
 	}
-	if d.isFollowed() && (silent || now-d.busyAt >= idleAfter) {
+	switch {
+	case !d.isFollowed():
+	case silent || now-d.busyAt >= idleAfter:
 		d.follower.rest()
+	case d.history.since(sample{received: now}) > outage: // The replies may have ended while the rate was too high.
+		d.follower.rate = min(d.follower.rate, d.follower.safeRate())
 	}
 }
 

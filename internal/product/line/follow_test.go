@@ -245,7 +245,8 @@ func TestWithoutRepliesTheRateHoldsNearItsMedian(t *testing.T) {
 	s := upload(followed(during(28, 32, 10, 30)))
 	s.hosts, s.from, s.seconds = []host{{dead: during(31, 50, 1, 0)}}, 35, 49
 	result := s.run()
-	expectRate(t, result.outcomes[Egress], 28.5, 32)
+	expectRate(t, result.outcomes[Egress], 27.5, 29.9)
+	expect(t, result.outcomes[Egress], 90, 1)
 	if !result.estimator.Silent(units.Seconds(s.seconds)) {
 		t.Error("the silence is not reported")
 	}

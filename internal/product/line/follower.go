@@ -26,6 +26,9 @@ const (
 	// The rate grows only while it is under this multiple of the traffic.
 	headroom = 1.25
 
+	// Without news, the rate is this share of its median.
+	safeShare = 0.95
+
 	// checkBase waits for this many samples, and cuts to this share of the traffic.
 	checkAfter = 60
 	checkShare = 0.9
@@ -69,9 +72,18 @@ func (f *follower) clamp(rate units.Rate) units.Rate {
 // hasQueue reports whether a second sample has confirmed a queue. One late reply may be chance.
 func (f *follower) hasQueue() bool { return f.queued >= 2 }
 
-// rest returns to the recent median, for when there are no replies or there is no traffic to learn from.
+// safeRate returns a rate just under the recent median, which itself lies where the queue begins to grow.
+func (f *follower) safeRate() units.Rate {
+	median := f.usual.median()
+	if median < f.limits.Max {
+		median *= safeShare
+	}
+	return f.clamp(cmp.Or(median, f.level))
+}
+
+// rest goes to the safe rate, for when there are no replies or there is no traffic to learn from.
 func (f *follower) rest() {
-	f.level = f.clamp(cmp.Or(f.usual.median(), f.level))
+	f.level = f.safeRate()
 	f.rate, f.queued, f.growing, f.trial = f.level, 0, 0, trial{}
 }
 
