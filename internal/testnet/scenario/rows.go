@@ -29,6 +29,7 @@ func Families() []Family {
 		{"Floods", unresponsive()},
 		{"Hosts and classes", shared()},
 		{"Downloads", incoming()},
+		{"Lines whose rate varies, with the peers at a fixed rate: the line's mean", varying()},
 		{"On a FIFO that remctl does not own", existing()},
 	}
 }

@@ -30,6 +30,18 @@ func Following(name string, line Varying, rtt, measure time.Duration, download b
 	return row.With(settings.Values{highest: "100mbit", lowest: "2mbit", "reflector": reflector})
 }
 
+func varying() []Row {
+	steps := Varying{Name: "steps", Rates: lines.Stepped(1)}
+	slots := Varying{Name: "satellite with slots", Rates: lines.Satellite(2), SlotMin: ms, SlotMax: 12 * ms}
+	return []Row{
+		Following("follow-steps", steps, 40*ms, 60*s, false),
+		Following("follow-satellite", Varying{Name: "satellite", Rates: lines.Satellite(1)}, 40*ms, 60*s, false),
+		Following("follow-slots", slots, 40*ms, 60*s, false),
+		Following("follow-swells", Varying{Name: "swells", Rates: lines.Swelling(1)}, 80*ms, 60*s, false),
+		Following("follow-download", steps, 40*ms, 60*s, true),
+	}
+}
+
 // network puts the whole round trip on the wire, where the router's probes meet it too.
 func (v *Varying) network(r Row) lab.Config {
 	path := lab.Line{Delay: r.RTTs[0] / 2}
