@@ -55,15 +55,16 @@ func (d *Datapath) AttachTCX(ifindex int) error {
 	if d.Outdated() {
 		return fmt.Errorf("%w; attach again to upgrade it", ErrLayout)
 	}
-	d.link.Config.ThroughTcx = 0
-	if err := DetachTCX(ifindex); err != nil {
-		return err
-	}
 	program, err := load(bpfProgRemctlTcx, len(d.table.sets), d.maps)
 	if err != nil {
 		return err
 	}
 	defer program.Close()
+	// Only now, since a hidden datapath sees no packets until the new program is there, and loading is slow.
+	d.link.Config.ThroughTcx = 0
+	if err := DetachTCX(ifindex); err != nil {
+		return err
+	}
 	// Without a bpf_link, so that it outlives this process as the filter does.
 	err = link.RawAttachProgram(link.RawAttachProgramOptions{
 		Target: ifindex, Program: program, Attach: ebpf.AttachTCXEgress, Anchor: link.Head(),

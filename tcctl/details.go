@@ -17,6 +17,7 @@ type LinkDetails struct {
 	SwitchPort bool // a port of a switch chip
 	External   bool // a tunnel that takes its endpoints from each packet's metadata
 	XDP        bool // it has an XDP program
+	GenericXDP bool // which the stack runs, and not the driver
 }
 
 // AllDetails is Links with the details.
@@ -26,6 +27,8 @@ func (c *Conn) AllDetails() ([]LinkDetails, error) {
 
 // Details is LinkByIndex with the details.
 func (c *Conn) Details(index int) (LinkDetails, error) { return getLink(c, parseDetails, index, "") }
+
+const xdpAttachedSKB = 2 // XDP_ATTACHED_SKB
 
 func parseDetails(data []byte) (LinkDetails, bool) {
 	link, ok := parseLink(data)
@@ -41,6 +44,7 @@ func parseDetails(data []byte) (LinkDetails, bool) {
 		SwitchPort: attribute(attributes, unix.IFLA_PHYS_SWITCH_ID) != nil,
 		External:   isExternal(attribute(attributes, unix.IFLA_LINKINFO)),
 		XDP:        len(xdpMode) > 0 && xdpMode[0] != 0,
+		GenericXDP: len(xdpMode) > 0 && xdpMode[0] == xdpAttachedSKB,
 	}
 	if attribute(attributes, unix.IFLA_LINK_NETNSID) == nil {
 		details.Lower = int(numberAttribute(attributes, unix.IFLA_LINK))

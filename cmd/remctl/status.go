@@ -108,6 +108,9 @@ func printStatus(to io.Writer, s status.Status, recent status.Activity) {
 	if s.Problem != "" {
 		row("problem", s.Problem)
 	}
+	if s.Outdated {
+		row("upgrade", "an earlier release attached it; attach or set moves it to this one")
+	}
 	if s.Law == "" {
 		return // only pieces are left
 	}
@@ -123,7 +126,9 @@ func printStatus(to io.Writer, s status.Status, recent status.Activity) {
 	printLine(row, s.Line)
 	row("law", fmt.Sprintf("%s, target %.4g ms, period %.4g ms, phi %g", s.Law, s.TargetMS, s.PeriodMS, s.Phi))
 	row("marking", fmt.Sprintf("%s, ecn %t, fair %t", s.Marking, s.ECN, s.Fair))
-	printSharing(row, s)
+	if !s.Outdated {
+		printSharing(row, s)
+	}
 	if flags := s.Settings.WithoutHostRules().Flags(); flags != "" {
 		row("given", flags[1:])
 	}

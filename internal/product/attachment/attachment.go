@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 
 	"github.com/cilium/ebpf"
 
@@ -195,4 +196,18 @@ func (a *Attachment) Values() (settings.Values, error) {
 // OwnedByService reports whether a service, running or not, attached the interface.
 func (a *Attachment) OwnedByService() bool {
 	return a.Primary() != nil && proc.Kind(a.Primary().Owner().Kind) == proc.Service
+}
+
+// IsOutdated reports whether an earlier release loaded one of the datapaths.
+func (a *Attachment) IsOutdated() bool {
+	return slices.ContainsFunc(a.Directions(), func(d *Direction) bool {
+		return d.Datapath != nil && d.Datapath.Outdated()
+	})
+}
+
+// Replace closes a direction's datapath, and takes over the one that now runs in its place.
+func (a *Attachment) Replace(d *Direction, next *loader.Datapath) {
+	id, _ := d.ProgramID()
+	_ = a.cache.Close(id, d.Datapath)
+	d.Datapath = next
 }

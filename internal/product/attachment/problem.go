@@ -44,7 +44,7 @@ func (a *Attachment) remedy(values settings.Values) string {
 	}
 	switch shapes := values.Shapes(settings.Egress); {
 	case a.OwnedByService():
-		return serviceRemedy(a.Primary().Owner())
+		return serviceRemedy(a.Primary().Owner(), a.IsOutdated())
 	case values == nil:
 		return fmt.Sprintf("attach it again, or clean up with `remctl detach %s`", name)
 	case !shapes && !values.Shapes(settings.Ingress) && root.Kind == "noqueue":
@@ -77,8 +77,8 @@ func IsHidden(datapath *loader.Datapath, device tcctl.Link, filters tcctl.Filter
 	return datapath.NeedsTCX(device.Index, len(filters) > 0 && !filters[0].Ours)
 }
 
-func serviceRemedy(owner loader.Owner) string {
-	if proc.IsRunning(owner) {
+func serviceRemedy(owner loader.Owner, outdated bool) string {
+	if proc.IsRunning(owner) && !outdated {
 		return "the service will repair it, or say in its log why not"
 	}
 	return "repair it with `" + proc.ServiceCommand("restart") + "`"

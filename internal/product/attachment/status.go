@@ -83,6 +83,12 @@ func (a *Attachment) readDatapath(s *status.Status, d *Direction, values setting
 		s.Price, s.Probability = update.Price, update.Probability
 	}
 	s.BacklogBytes, s.BacklogPackets = stats.Backlog, uint32(stats.Packets(a.Link.Frame()))
+	// Without a pricer, only a queue beyond the limit shows it: the datapath plans none that long.
+	s.DeviceIsBottleneck = s.Shaper == settings.ShaperEDT && 2*stats.Backlog > 3*s.LimitBytes
+	if update.Expiry > proc.Monotonic() && update.DeviceIsSlower {
+		s.DeviceIsBottleneck = true
+	}
+	s.Outdated = d.Datapath.Outdated()
 	s.DelayMS = units.Milliseconds(drain.Time(stats.Backlog))
 	s.Packets, s.Bytes, s.Marked, s.Light = counters.Packets, counters.Bytes, counters.Marked, counters.Light
 	s.Dropped, s.Policed = counters.Dropped+counters.Policed, counters.Policed

@@ -20,6 +20,8 @@ type Options struct {
 	DryRun  bool
 	// Pricer takes the interface over. If nil, a live pricer stays, or one is started in the background.
 	Pricer *pricerd.Pricer
+
+	undoing bool // so it must not try again the upgrade that may just have failed
 }
 
 // Attach brings an interface to exactly these values, whatever it had before.
@@ -45,13 +47,16 @@ func (m *Manager) Set(name string, changes settings.Values, options Options) (Re
 		return values, values.Check()
 	})
 	if errors.Is(err, ErrNoQueue) {
-		err = ifname.Wrap(name, fmt.Errorf("without a rate it has no queue to manage (its qdisc is noqueue); give one, or run `remctl detach %s`", ifname.Argument(name)))
+		err = ifname.Wrap(name, fmt.Errorf("without a rate it has no queue to manage (its qdisc is noqueue); "+
+			"give one, or run `remctl detach %s`", ifname.Argument(name)))
 	}
 	return result, err
 }
 
 // change converges on what next makes of the stored values (nil if there are none), or back on those if that fails.
-func (m *Manager) change(name string, options Options, next func(stored settings.Values) (settings.Values, error)) (result Result, err error) {
+func (m *Manager) change(
+	name string, options Options, next func(stored settings.Values) (settings.Values, error),
+) (result Result, err error) {
 	defer func() { err = ifname.Wrap(name, err) }()
 	link, unlock, err := m.begin(name)
 	if err != nil {
@@ -80,7 +85,10 @@ func (m *Manager) change(name string, options Options, next func(stored settings
 		return Result{}, m.undo(a, stored, options, err)
 	}
 	result = p.result()
-	result.InForce, result.Removed = m.inForce(link, values), removed(stored, values)
+	result.Removed = removed(stored, values)
+	if now, err := m.reader.Inspect(link, nil); err == nil {
+		result.InForce, result.Warnings = inForce(now, values), append(result.Warnings, missingQdiscs(now)...)
+	}
 	return result, nil
 }
 
@@ -110,9 +118,11 @@ func (m *Manager) begin(name string) (link tcctl.Link, unlock func(), err error)
 // root qdisc comes last, because a replaced one cannot be brought back.
 func (m *Manager) planAttach(a *attachment.Attachment, values settings.Values, options Options) (*plan, error) {
 	if a.Egress.Qdiscs.Hook.Kind == "ingress" {
-		return nil, fmt.Errorf("a legacy ingress qdisc holds the place of clsact; remove it (`tc qdisc del dev %s ingress`) and add its filters to a clsact qdisc", ifname.Argument(a.Link.Name))
+		return nil, fmt.Errorf("a legacy ingress qdisc holds the place of clsact; "+
+			"remove it (`tc qdisc del dev %s ingress`) and add its filters to a clsact qdisc",
+			ifname.Argument(a.Link.Name))
 	}
-	p := &plan{}
+	p := &plan{keepDatapaths: options.undoing}
 	shapesIngress := values.Shapes(settings.Ingress)
 	egress, err := m.chooseEgress(p, a, values, options.Replace)
 	if err != nil {
@@ -123,11 +133,13 @@ func (m *Manager) planAttach(a *attachment.Attachment, values settings.Values, o
 		return nil, err
 	}
 	hooks := m.reader.Firewall.Hooks()
-	if own := slices.IndexFunc(links, func(link tcctl.LinkDetails) bool { return link.Index == a.Link.Index }); own >= 0 {
+	own := slices.IndexFunc(links, func(link tcctl.LinkDetails) bool { return link.Index == a.Link.Index })
+	if own >= 0 {
 		p.warnings = append(p.warnings, bypass.Warnings(links[own], links, hooks)...)
 	}
 	m.planClsact(p, &a.Egress)
 	if egress != nil {
+		m.planUpgrade(p, a, &a.Egress, egress, values)
 		m.planDatapath(p, a, &a.Egress, egress, values)
 	}
 	if shapesIngress {
@@ -152,9 +164,11 @@ func (m *Manager) planAttach(a *attachment.Attachment, values settings.Values, o
 }
 
 // ErrNoQueue means that an interface needs a rate.
-var ErrNoQueue = errors.New("it has no queue to manage (its qdisc is noqueue); give --rate to shape it, or attach to the device where packets wait")
+var ErrNoQueue = errors.New("it has no queue to manage (its qdisc is noqueue); " +
+	"give --rate to shape it, or attach to the device where packets wait")
 
-// checkDefaultQueue deals with a default that turns out to be noqueue, which cannot be known while ours is in its place.
+// checkDefaultQueue deals with a default that turns out to be noqueue,
+// which cannot be known while ours is in its place.
 func (m *Manager) checkDefaultQueue(a *attachment.Attachment, shapesIngress bool) error {
 	qdiscs, err := m.conn.Qdiscs()
 	if err != nil || qdiscs[a.Link.Index].Root.Kind != "noqueue" {

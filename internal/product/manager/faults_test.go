@@ -34,14 +34,9 @@ var changes = []change{
 	{name: "detach", from: bothWays},
 }
 
-// apply makes the change, calling fault ahead of the step with this number.
-func (c change) apply(m *manager.Manager, step int, fault func() error) (result manager.Result, err error) {
-	m.BeforeStep(func(string) error {
-		if step--; step == -1 {
-			return fault()
-		}
-		return nil
-	})
+// apply makes the change, calling fault ahead of each step.
+func (c change) apply(m *manager.Manager, fault func(description string) error) (result manager.Result, err error) {
+	m.BeforeStep(fault)
 	switch {
 	case c.to == nil:
 		return m.Detach(device, false)
@@ -71,7 +66,7 @@ func newTrial(t *testing.T, c change) *trial {
 	r.converge(t, c.from)
 	r.before = labtest.Snapshot(t, router)
 	labtest.Check(t, router.Manage(func(m *manager.Manager) error {
-		result, err := c.apply(m, -1, nil)
+		result, err := c.apply(m, nil)
 		r.steps = result.Steps
 		return err
 	}))
@@ -129,11 +124,18 @@ func TestEachStepFails(t *testing.T) {
 	t.Parallel()
 	forEachChange(t, func(t *testing.T, r *trial) {
 		r.converge(t, r.from)
-		for step, description := range r.steps {
+		for _, description := range r.steps {
 			description, _, _ = strings.Cut(description, " (pid")
 			t.Log("failing to", description)
 			expectError(t, r.network.Router().Manage(func(m *manager.Manager) error {
-				_, err := r.apply(m, step, func() error { return errInjected })
+				injected := false // the undoing may have the same step
+				_, err := r.apply(m, func(step string) error {
+					if injected || !strings.HasPrefix(step, description) {
+						return nil
+					}
+					injected = true
+					return errInjected
+				})
 				return err
 			}), device+": ", description, errInjected.Error())
 			r.expectTraffic(t)
@@ -155,7 +157,12 @@ func runVictim(arguments []string) {
 	step, _ := strconv.Atoi(arguments[1])
 	m, err := manager.Open()
 	if err == nil {
-		_, err = changes[index].apply(m, step, func() error { return syscall.Kill(os.Getpid(), syscall.SIGKILL) })
+		_, err = changes[index].apply(m, func(string) error {
+			if step--; step >= 0 {
+				return nil
+			}
+			return syscall.Kill(os.Getpid(), syscall.SIGKILL)
+		})
 	}
 	fmt.Println(err)
 }

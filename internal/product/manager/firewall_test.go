@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/asm"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
@@ -227,11 +226,7 @@ func TestAttachWarnsOfTrafficThatGoesRound(t *testing.T) {
 	expectWarning(device, "")
 
 	const xdpPass = 2
-	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{
-		Type: ebpf.XDP, License: "MIT", Instructions: asm.Instructions{asm.Mov.Imm(asm.R0, xdpPass), asm.Return()},
-	})
-	labtest.Check(t, err)
-	defer program.Close()
+	program, _ := countingProgram(t, ebpf.XDP, xdpPass)
 	labtest.Check(t, namespace.Do(func() error {
 		lan, err := netlink.LinkByName("lan")
 		if err != nil {
@@ -264,5 +259,24 @@ func BenchmarkIncomingPacket(b *testing.B) {
 			}
 			b.ReportMetric(float64(proc.ReadClock(unix.CLOCK_THREAD_CPUTIME_ID)-start)/float64(b.N), "cpu-ns/packet")
 		})
+	}
+}
+
+func TestGenericXDPRunsOnce(t *testing.T) {
+	t.Parallel()
+	const xdpPass = 2
+	network := labtest.Network(t, lab.Config{})
+	router := network.Router()
+	program, seen := countingProgram(t, ebpf.XDP, xdpPass)
+	labtest.Check(t, router.Do(func() error {
+		out, err := netlink.LinkByName(device)
+		if err != nil {
+			return err
+		}
+		return netlink.LinkSetXdpFdWithFlags(out, program.FD(), unix.XDP_FLAGS_SKB_MODE)
+	}))
+	attach(t, router, device, bothWays)
+	if rise := countWhileSending(t, network, seen)[0]; !isOnceEach(rise) {
+		t.Errorf("it saw %d packets of 20", rise)
 	}
 }

@@ -16,7 +16,7 @@ const handoverGrace = 2 * time.Second
 // planPricer leaves the interface with one live pricer: the given one, its present one, or a new one.
 func (m *Manager) planPricer(p *plan, a *attachment.Attachment, pricer *pricerd.Pricer) {
 	var previous loader.Owner
-	priced := a.Primary() != nil && proc.IsPriced(a.Primary())
+	priced := a.Primary() != nil && proc.IsPriced(a.Primary()) && !a.IsOutdated() // that pricer could not follow
 	if a.Primary() != nil {
 		previous = a.Primary().Owner()
 	}

@@ -16,7 +16,8 @@ var ErrFirewall = errors.New("shaping its incoming traffic would skip")
 
 func firewallError(hooks []firewall.Hook, obstacle string) error {
 	return fmt.Errorf("%w %s, which remctl cannot keep running here (%s); "+
-		"leave out --ingress-rate, or give --bypass-nftables to accept that", ErrFirewall, firewall.Describe(hooks), obstacle)
+		"leave out --ingress-rate, or give --bypass-nftables to accept that", ErrFirewall, firewall.Describe(hooks),
+		obstacle)
 }
 
 // planIngress builds the IFB completely before any packet is sent to it.
@@ -37,12 +38,14 @@ func (m *Manager) planIngress(p *plan, a *attachment.Attachment, values settings
 		}
 	}
 	m.planClsact(p, d)
+	m.planUpgrade(p, a, d, s, values)
 	m.planDatapath(p, a, d, s, values)
 	m.planShaper(p, a, d, s)
 	if !redirected && redirect.HasOthers(a.Link.Index, a.IngressFilters) {
 		p.warn("its other ingress filters run first, and the packets that they accept are not shaped")
 	}
-	return m.planRedirect(p, a, redirected, hooks, s.BypassNftables)
+	// An earlier release's redirect is replaced, since it shapes IPsec twice.
+	return m.planRedirect(p, a, redirected && !a.IsOutdated(), hooks, s.BypassNftables)
 }
 
 func (m *Manager) planIFB(p *plan, a *attachment.Attachment, shaper settings.Shaper) error {
@@ -65,13 +68,18 @@ func (m *Manager) planIFB(p *plan, a *attachment.Attachment, shaper settings.Sha
 }
 
 // planRedirect chooses the path to the IFB; see package redirect. The return path costs time and shows packets to
-// captures twice, so it is built only when nftables needs it. It then stays, lest each reload of the firewall open a gap.
+// captures twice, so it is built only when it is needed. It then stays, so that no reload of the firewall opens a gap.
 func (m *Manager) planRedirect(
 	p *plan, a *attachment.Attachment, redirected bool, hooks []firewall.Hook, mayBypass bool,
 ) error {
 	d := &a.Ingress
 	direct := func() error { return redirect.Direct(m.conn, a.Link, d.Device) }
-	if len(hooks) == 0 && a.ReturnIFB.Index == 0 {
+	details, err := m.conn.Details(a.Link.Index)
+	if err != nil {
+		return err
+	}
+	// On the direct path, generic XDP would run a second time.
+	if len(hooks) == 0 && !details.GenericXDP && a.ReturnIFB.Index == 0 {
 		if !redirected {
 			p.add("redirect incoming traffic through "+d.Device.Name, direct)
 		}
@@ -98,7 +106,7 @@ func (m *Manager) planRedirect(
 	if redirect.RunsTwice(a.Link.Index, a.IngressFilters) {
 		p.warn("its ingress filter of priority 1 will see each packet twice; give it a higher number, or use Linux 6.6")
 	}
-	p.add(fmt.Sprintf("redirect incoming traffic through %s, and back to nftables through %s",
+	p.add(fmt.Sprintf("redirect incoming traffic through %s, and back through %s",
 		d.Device.Name, tcctl.ReturnIFBName(a.Link.Index)), func() error {
 		err := redirect.WithReturn(m.conn, a.Link, d.Device)
 		if err == nil {

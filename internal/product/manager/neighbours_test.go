@@ -31,19 +31,27 @@ type neighbour struct {
 	verdict  int32
 }
 
-// add attaches the program, and returns a function that tells how many packets it has seen.
-func (n neighbour) add(t *testing.T, namespace *lab.Namespace) (seen func() uint64) {
+// countingProgram returns a program, and a function that tells how many packets it has seen.
+func countingProgram(t *testing.T, kind ebpf.ProgramType, verdict int32) (_ *ebpf.Program, seen func() uint64) {
 	counter, err := ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.Array, KeySize: 4, ValueSize: 8, MaxEntries: 1})
 	labtest.Check(t, err)
-	t.Cleanup(func() { _ = counter.Close() })
-	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Name: "neighbour", Type: ebpf.SchedCLS, License: "MIT",
-		Instructions: asm.Instructions{
+	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{
+		Name: "neighbour", Type: kind, License: "MIT", Instructions: asm.Instructions{
 			asm.LoadMapValue(asm.R1, counter.FD(), 0), asm.Mov.Imm(asm.R2, 1), asm.StoreXAdd(asm.R1, asm.R2, asm.DWord),
-			asm.Mov.Imm(asm.R0, n.verdict), asm.Return(),
-		}})
+			asm.Mov.Imm(asm.R0, verdict), asm.Return(),
+		},
+	})
 	labtest.Check(t, err)
-	defer program.Close()
+	t.Cleanup(func() { _, _ = program.Close(), counter.Close() })
+	return program, func() (count uint64) {
+		labtest.Check(t, counter.Lookup(uint32(0), &count))
+		return count
+	}
+}
 
+// add attaches the program, and returns a function that tells how many packets it has seen.
+func (n neighbour) add(t *testing.T, namespace *lab.Namespace) (seen func() uint64) {
+	program, seen := countingProgram(t, ebpf.SchedCLS, n.verdict)
 	index, hook, attachType := indexOf(t, namespace, device), tcctl.Egress, ebpf.AttachTCXEgress
 	if n.ingress {
 		hook, attachType = tcctl.Ingress, ebpf.AttachTCXIngress
@@ -63,10 +71,7 @@ func (n neighbour) add(t *testing.T, namespace *lab.Namespace) (seen func() uint
 			Fd: program.FD(), Name: "neighbour", DirectAction: true,
 		}))
 	}
-	return func() (count uint64) {
-		labtest.Check(t, counter.Lookup(uint32(0), &count))
-		return count
-	}
+	return seen
 }
 
 // countWhileSending returns by how much each counter rises while twenty packets pass each way.

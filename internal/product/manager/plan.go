@@ -7,6 +7,8 @@ import "fmt"
 type plan struct {
 	steps    []step
 	warnings []string
+
+	keepDatapaths bool // even outdated ones
 }
 
 type step struct {

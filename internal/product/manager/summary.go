@@ -2,20 +2,23 @@ package manager
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
+	"github.com/remctl/remctl/internal/product/attachment"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/tcctl"
 )
 
 // inForce says in a sentence what the values do on an interface.
-func (m *Manager) inForce(link tcctl.Link, values settings.Values) string {
+func inForce(a *attachment.Attachment, values settings.Values) string {
 	var parts []string
 	out, _ := values.Resolve(settings.Egress) // the values have been checked
 	if out.Rate > 0 {
 		parts = append(parts, "shaping outgoing traffic to "+describeRate(out))
-	} else if root := m.managedQdisc(link); root != "" {
-		parts = append(parts, fmt.Sprintf("managing the queue of its %s qdisc, with no shaper of its own", root))
+	} else if _, managed := a.Egress.ProgramID(); managed {
+		parts = append(parts, fmt.Sprintf("managing the queue of its %s qdisc, with no shaper of its own",
+			a.Egress.Qdiscs.Root.Kind))
 	}
 	if in, _ := values.Resolve(settings.Ingress); in.Rate > 0 && out.Rate > 0 {
 		parts = append(parts, "incoming to "+describeRate(in))
@@ -47,7 +50,8 @@ func describeRate(s settings.Settings) string {
 func removed(before, after settings.Values) (parts []string) {
 	for _, direction := range []settings.Direction{settings.Egress, settings.Ingress} {
 		if was, _ := before.Resolve(direction); before.Shapes(direction) && !after.Shapes(direction) {
-			traffic := map[settings.Direction]string{settings.Egress: "outgoing", settings.Ingress: "incoming"}[direction]
+			traffic := map[settings.Direction]string{settings.Egress: "outgoing",
+				settings.Ingress: "incoming"}[direction]
 			parts = append(parts, fmt.Sprintf("the %s shaper (%s)", traffic, was.Rate))
 		}
 	}
@@ -66,14 +70,19 @@ func removed(before, after settings.Values) (parts []string) {
 	return parts
 }
 
-// managedQdisc returns the kind of an interface's root qdisc, or "" if its outgoing traffic is not managed.
-func (m *Manager) managedQdisc(link tcctl.Link) string {
-	a, err := m.reader.Inspect(link, nil)
-	if err != nil {
-		return ""
+// missingQdiscs warns of an EDT shaper that had to be built without red, which on slow links also needs prio.
+func missingQdiscs(a *attachment.Attachment) []string {
+	for _, d := range a.Directions() {
+		tree := append([]tcctl.Qdisc{d.Qdiscs.Root}, d.Qdiscs.Children...)
+		has := func(kind string) bool {
+			return slices.ContainsFunc(tree, func(qdisc tcctl.Qdisc) bool { return qdisc.Kind == kind })
+		}
+		if d.Qdiscs.Root.Ours && has("fq") && !has("red") {
+			return []string{"this kernel lacks the red or the prio qdisc, " +
+				"so the queue of a stalled device can outgrow its " +
+				"limit; install the modules sch_red and sch_prio (on OpenWrt, " +
+				"the packages kmod-sched-red and kmod-sched-prio)"}
+		}
 	}
-	if _, managed := a.Egress.ProgramID(); !managed {
-		return ""
-	}
-	return a.Egress.Qdiscs.Root.Kind
+	return nil
 }

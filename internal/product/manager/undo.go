@@ -13,7 +13,8 @@ import (
 	"github.com/remctl/remctl/tcctl"
 )
 
-// undo takes back a change that failed with cause, and returns the error for the user. before was read ahead of the change.
+// undo takes back a change that failed with cause, and returns the error for the user.
+// before was read ahead of the change.
 func (m *Manager) undo(before *attachment.Attachment, stored settings.Values, options Options, cause error) error {
 	link, root := before.Link, before.Egress.Qdiscs.Root
 	if _, err := m.conn.LinkByIndex(link.Index); errors.Is(err, tcctl.ErrNoLink) {
@@ -24,9 +25,11 @@ func (m *Manager) undo(before *attachment.Attachment, stored settings.Values, op
 		cause = fmt.Errorf("%w; a container or a security policy may be withholding it from root", cause)
 	}
 	if err := m.restore(link, stored, options); err != nil {
-		return fmt.Errorf("%w\nundoing that failed too (%w); run `remctl detach %s`", cause, err, ifname.Argument(link.Name))
+		return fmt.Errorf("%w\nundoing that failed too (%w); run `remctl detach %s`",
+			cause, err, ifname.Argument(link.Name))
 	}
-	if now, err := m.conn.Qdiscs(); err == nil && !root.Ours && root.Handle != 0 && now[link.Index].Root.Handle != root.Handle {
+	now, err := m.conn.Qdiscs()
+	if err == nil && !root.Ours && root.Handle != 0 && now[link.Index].Root.Handle != root.Handle {
 		return fmt.Errorf("%w\nits %s qdisc had been discarded by then; configure that again", cause, root.Kind)
 	}
 	return cause
@@ -52,6 +55,7 @@ func (m *Manager) restore(link tcctl.Link, stored settings.Values, options Optio
 			}
 		}
 	}
+	options.undoing = true
 	p, err := m.planAttach(a, stored, options)
 	if err != nil {
 		return err

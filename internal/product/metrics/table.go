@@ -14,6 +14,8 @@ func allSeries() []series {
 	return []series{
 		{"remctl_active", "1 if REM is at work, 0 if it is stale.", gauge,
 			func(s report) float64 { return oneIf(s.State == status.Active) }},
+		{"remctl_device_is_bottleneck", "1 if the device is stalled, or slower than the shaper.", gauge,
+			func(s report) float64 { return oneIf(s.DeviceIsBottleneck) }},
 		{"remctl_price", "The congestion price.", gauge,
 			func(s report) float64 { return s.Price }},
 		{"remctl_probability", "The probability that a packet is marked or dropped early.", gauge,

@@ -37,11 +37,12 @@ type Status struct {
 	LimitBytes units.Bytes      `json:"limit_bytes"`
 	Settings   settings.Values  `json:"settings"` // as given
 
-	Price          float64     `json:"price"`
-	Probability    float64     `json:"probability"`
-	BacklogBytes   units.Bytes `json:"backlog_bytes"`
-	BacklogPackets uint32      `json:"backlog_packets"`
-	DelayMS        float64     `json:"delay_ms"`
+	Price              float64     `json:"price"`
+	Probability        float64     `json:"probability"`
+	BacklogBytes       units.Bytes `json:"backlog_bytes"`
+	BacklogPackets     uint32      `json:"backlog_packets"`
+	DelayMS            float64     `json:"delay_ms"`
+	DeviceIsBottleneck bool        `json:"device_is_bottleneck"` // it sends more slowly than the shaper, or not at all
 
 	Packets    uint64 `json:"packets"`
 	Bytes      uint64 `json:"bytes"`
@@ -54,6 +55,7 @@ type Status struct {
 	Line
 	Sharing
 
+	Outdated   bool        `json:"-"` // an earlier release attached it
 	PacketSize units.Bytes `json:"-"` // as measured
 	Device     int         `json:"-"` // the index of the device that has the queue
 }

@@ -58,12 +58,19 @@ func (s Status) Verdict(recent Activity) Verdict {
 	full := s.Shaper != settings.ShaperNone && recent.Sent >= fullAbove*s.Rate
 	queueing := recent.Marks+recent.Drops > 0 || (s.BacklogPackets > 1 && s.DelayMS >= s.TargetMS/2)
 	switch {
+	case s.State != Active && s.DeviceIsBottleneck:
+		return Verdict{Brief: "needs repair", Detail: "also, the device is the bottleneck", Trouble: true}
 	case s.State != Active:
 		return Verdict{Brief: "needs repair", Trouble: true}
 	case s.LineProblem != "":
 		return Verdict{Brief: "no reflector answers", Trouble: true}
 	case s.AdvisedRate > 0 && recent.Sent >= idleBelow:
 		return Verdict{Brief: "the queue is in the modem", Detail: "shape at " + s.AdvisedRate.String(), Trouble: true}
+	case s.DeviceIsBottleneck:
+		return Verdict{
+			Brief: "the device is the bottleneck", Trouble: true,
+			Detail: fmt.Sprintf("stalled, or slower than %s", s.Rate),
+		}
 	case s.DelayMS > max(longQueueTargets*s.TargetMS, longQueueMS):
 		return Verdict{
 			Brief:  fmt.Sprintf("the queue is long, at %.0f ms", s.DelayMS),

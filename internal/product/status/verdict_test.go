@@ -20,6 +20,9 @@ func TestVerdicts(t *testing.T) {
 			s.Packets, s.Bytes, s.Marked = 700, 1e6, 3
 		},
 		"the queue is long, at 90 ms (the target is 5 ms)": func(s *Status) { s.DelayMS = 90 },
+		"the device is the bottleneck (stalled, or slower than 20 Mbit/s)": func(s *Status) {
+			s.DeviceIsBottleneck = true
+		},
 		"needs repair": func(s *Status) { s.State = Stale },
 	} {
 		now := shaped
