@@ -7,6 +7,7 @@ import (
 	"math"
 
 	"github.com/remctl/remctl/internal/product/firewall"
+	"github.com/remctl/remctl/internal/product/follow"
 	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/product/status"
@@ -66,8 +67,14 @@ func (a *Attachment) readDatapath(s *status.Status, d *Direction, values setting
 	update, stats := d.Datapath.Published(), d.Qdiscs.Root.Stats
 	drain := update.Drain
 	s.Rate, s.PacketSize = units.Rate(math.Round(float64(drain))), update.PacketSize
+	report := follow.Decode(d.Datapath.LineReport())
+	s.Line = report.Describe(a.Link.Name, d.Name, &resolved, proc.Monotonic())
 	if resolved.Rate > 0 {
-		s.Rate, s.LimitBytes = resolved.Rate, resolved.LimitBytes(a.Link.Frame())
+		s.LimitBytes = resolved.LimitBytes(a.Link.Frame())
+		if resolved.MinRate > 0 && report.Rate > 0 { // The limit keeps its length in time.
+			s.LimitBytes, resolved.Rate = report.Rate.Bytes(resolved.Rate.Time(s.LimitBytes)), report.Rate
+		}
+		s.Rate = resolved.Rate
 		drain = resolved.DrainRate(update.PacketSize)
 	}
 	s.PricerPID, s.Law, s.Phi = d.Datapath.Owner().PID, resolved.Law, resolved.Phi
