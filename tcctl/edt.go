@@ -86,6 +86,10 @@ func (c *Conn) setSegmentedTree(link Link, shape Shape) error {
 		rate: shape.Rate * segmenterSpeed, framing: shape.Framing, limit: uint32(shape.Limit),
 		burst: shape.largestFrame() + shape.Rate.Bytes(segmenterBurst),
 	}
+	// tbf knows no negative overhead, and would charge some packets a whole cell more than the datapath does.
+	if shape.Framing.Overhead < 0 && shape.Framing.LinkLayer == units.ATM {
+		segmenter.framing = units.Framing{}
+	}
 	if cmp.Or(shape.LowestRate, shape.Rate) < segmentBelow {
 		segmenter.segment = shape.largestFrame()
 	}
