@@ -15,10 +15,10 @@ import (
 // transport is a kind of socket. All reflectors of one kind share a socket.
 type transport struct{ ipv6, udp bool }
 
-// An echo is the header of 8 bytes, padding to the size of a UDP probe, and the token. In both kinds of probe the
-// token comes last, which is where the datapath looks for it.
+// An echo is the header of 8 bytes, zeros, and the token. In both kinds of probe the token comes last, which is where
+// the datapath looks for it. So the frame must be long enough that Ethernet adds no padding after it.
 const (
-	echoSize  = 24
+	echoSize  = 32
 	tokenSize = 8
 
 	echoRequest4, echoReply4 = 8, 0
