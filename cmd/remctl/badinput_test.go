@@ -23,6 +23,7 @@ func TestLargeBadFilesGetAShortRefusal(t *testing.T) {
 	}
 	for name, text := range map[string]string{
 		"a misspelt key in each route": strings.Repeat("[[route]]\nlinks = ['core']\nflow = 1\n", 10_240),
+		"many routes":                  strings.Repeat("[[route]]\nflows=1\n", 55_000),
 		"many keys":                    distinctKeys.String(),
 		"a long key":                   strings.Repeat("k", 100_000) + " = 1\n",
 		"a long value":                 "rtt = '" + strings.Repeat("1 ", 50_000) + "'\n[[link]]\n",

@@ -3,7 +3,6 @@ package manager
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/remctl/remctl/internal/product/attachment"
 	"github.com/remctl/remctl/internal/product/bypass"
@@ -86,8 +85,12 @@ func (m *Manager) change(
 	}
 	result = p.result()
 	result.Removed = removed(stored, values)
+	if m.isService && m.qdiscsChecked {
+		return result, nil // the rest would cost it a dump of all qdiscs for each interface
+	}
 	if now, err := m.reader.Inspect(link, nil); err == nil {
 		result.InForce, result.Warnings = inForce(now, values), append(result.Warnings, missingQdiscs(now)...)
+		m.qdiscsChecked = values.Shapes(settings.Egress) || values.Shapes(settings.Ingress)
 	}
 	return result, nil
 }
@@ -128,15 +131,13 @@ func (m *Manager) planAttach(a *attachment.Attachment, values settings.Values, o
 	if err != nil {
 		return nil, err
 	}
-	links, err := m.conn.AllDetails()
-	if err != nil {
+	details, detailsErr := m.conn.Details(a.Link.Index)
+	links, err := m.allLinks()
+	if err := errors.Join(detailsErr, err); err != nil {
 		return nil, err
 	}
 	hooks := m.reader.Firewall.Hooks()
-	own := slices.IndexFunc(links, func(link tcctl.LinkDetails) bool { return link.Index == a.Link.Index })
-	if own >= 0 {
-		p.warnings = append(p.warnings, bypass.Warnings(links[own], links, hooks)...)
-	}
+	p.warnings = append(p.warnings, bypass.Warnings(details, links, hooks)...)
 	m.planClsact(p, &a.Egress)
 	if egress != nil {
 		m.planUpgrade(p, a, &a.Egress, egress, values)

@@ -95,11 +95,11 @@ func (m *Manager) planRedirect(
 		}
 		return nil
 	}
-	obstacle, err := redirect.Obstacle(m.conn, a.Link)
+	links, err := m.allLinks()
 	if err != nil {
 		return err
 	}
-	if obstacle != "" {
+	if obstacle := redirect.Obstacle(details, links); obstacle != "" {
 		p.add("redirect incoming traffic through "+d.Device.Name, direct)
 		return doWithout(obstacle)
 	}

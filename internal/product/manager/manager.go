@@ -26,6 +26,10 @@ type Manager struct {
 	isService bool
 	reader    attachment.Reader
 
+	// A service attaches thousands of interfaces, and cannot afford these for each.
+	links         []tcctl.LinkDetails // until Claim.Forget
+	qdiscsChecked bool                // it has looked for qdiscs that the kernel lacks
+
 	// beforeStep lets tests interrupt a change.
 	beforeStep func(description string) error
 }
@@ -46,6 +50,13 @@ func Open() (*Manager, error) {
 
 // Close closes the connection. What is attached stays attached.
 func (m *Manager) Close() error { return errors.Join(m.conn.Close(), m.reader.Firewall.Close()) }
+
+func (m *Manager) allLinks() (_ []tcctl.LinkDetails, err error) {
+	if !m.isService || m.links == nil {
+		m.links, err = m.conn.AllDetails()
+	}
+	return m.links, err
+}
 
 // linkNamed finds an interface that a user may name.
 func (m *Manager) linkNamed(name string) (tcctl.Link, error) {

@@ -64,8 +64,9 @@ func (c *Claim) Links() ([]tcctl.LinkDetails, error) { return c.manager.conn.All
 // Link returns an interface, or tcctl.ErrNoLink.
 func (c *Claim) Link(ifindex int) (tcctl.LinkDetails, error) { return c.manager.conn.Details(ifindex) }
 
-// Forget drops the dump of all qdiscs that Problem and Detach share, as it is too dear to take for each interface.
-func (c *Claim) Forget() { c.qdiscs = nil }
+// Forget drops the dumps of all qdiscs and links that the other methods share, as they are too dear to take for
+// each interface.
+func (c *Claim) Forget() { c.qdiscs, c.manager.links = nil, nil }
 
 func (c *Claim) dump() (_ map[int]tcctl.Qdiscs, err error) {
 	if c.qdiscs == nil {

@@ -16,6 +16,8 @@
 package redirect
 
 import (
+	"slices"
+
 	"github.com/remctl/remctl/tcctl"
 )
 
@@ -58,15 +60,13 @@ func WithReturn(conn *tcctl.Conn, link, ifb tcctl.Link) error {
 
 // Obstacle says why an interface cannot have the return path; "" if it can. On its way back to the ingress hook a
 // packet loses its dst, and with it the metadata that these devices pass to the layers above.
-func Obstacle(conn *tcctl.Conn, link tcctl.Link) (string, error) {
-	links, err := conn.AllDetails()
-	for _, other := range links {
-		switch {
-		case other.Index == link.Index && other.External:
-			return "it is a tunnel in external mode, whose packets would lose their metadata", nil
-		case other.Kind == "dsa" && other.Lower == link.Index:
-			return "it carries the ports of a switch, whose packets would lose their port", nil
-		}
+func Obstacle(link tcctl.LinkDetails, all []tcctl.LinkDetails) string {
+	isPort := func(other tcctl.LinkDetails) bool { return other.Kind == "dsa" && other.Lower == link.Index }
+	switch {
+	case link.External:
+		return "it is a tunnel in external mode, whose packets would lose their metadata"
+	case slices.ContainsFunc(all, isPort):
+		return "it carries the ports of a switch, whose packets would lose their port"
 	}
-	return "", err
+	return ""
 }

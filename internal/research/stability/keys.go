@@ -41,7 +41,7 @@ func checkKey(text []byte, path string, node *unstable.Node) (string, error) {
 			path += "."
 		}
 		path += string(parts.Node().Data)
-		if !slices.Contains(knownKeys, strings.ToLower(path)) {
+		if !slices.Contains(knownKeys, strings.ToLower(path)) || bytes.ContainsRune(parts.Node().Data, '.') {
 			line := 1 + bytes.Count(text[:parts.Node().Raw.Offset], []byte("\n"))
 			return "", fmt.Errorf("line %d: there is no key %.64q; `remctl stability --help` shows a network file",
 				line, path)
