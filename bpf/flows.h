@@ -1,7 +1,7 @@
 /* The table of flows. */
 #pragma once
 
-#include "packet.h"
+#include "schedule.h"
 
 /* A flow keeps its slot for this long after its last packet, so that the pricer sees what it sent. */
 #define FLOW_MEMORY_NS (250 * MS)
@@ -32,10 +32,11 @@ static __always_inline struct rem_flow *add_flow(struct rem_flow_set *set, __u32
 	return NULL;
 }
 
-/* Returns NULL if the flow's set is full. The packet then takes its turn, and will have left by bulk_gone_ns. */
-static __always_inline struct rem_flow *find_flow(struct rem_link *link, const struct packet *p, __u64 now,
-						  __u64 bulk_gone_ns)
+/* Returns NULL if the flow's set is full. The packet then takes its turn. */
+static __always_inline struct rem_flow *find_flow(const struct job *job)
 {
+	const struct packet *p = &job->packet;
+	struct rem_link *link = job->link;
 	__u32 index = p->hash & link->sharing.set_mask & (REM_MAX_FLOW_SETS - 1);
 	struct rem_flow_set *set = bpf_map_lookup_elem(&remctl_sets, &index);
 	struct rem_flow *flow;
@@ -43,16 +44,16 @@ static __always_inline struct rem_flow *find_flow(struct rem_link *link, const s
 
 	if (!set)
 		return NULL;
-	while (way < REM_FLOW_WAYS && set->hashes[way] != p->hash)
+	while (way < REM_FLOW_WAYS && unlikely(set->hashes[way] != p->hash))
 		way++;
-	if (way < REM_FLOW_WAYS)
+	if (likely(way < REM_FLOW_WAYS))
 		flow = flow_at(index * REM_FLOW_WAYS + way);
 	else
-		flow = add_flow(set, index * REM_FLOW_WAYS, p, now);
+		flow = add_flow(set, index * REM_FLOW_WAYS, p, job->now);
 
-	if (!flow) {
-		set->overflow_gone_ns = bulk_gone_ns;
-	} else if (!flow->cost && !flow->is_new) {
+	if (unlikely(!flow)) {
+		set->overflow_gone_ns = bulk_gone(job, job->delay_ns);
+	} else if (unlikely(!flow->cost && !flow->is_new)) {
 		flow->is_new = true;
 		link->has_new_flow[p->hash & link->sharing.set_mask & (REM_MAX_FLOW_SETS - 1)] = true;
 	}

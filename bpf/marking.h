@@ -57,7 +57,7 @@ static __always_inline bool is_chosen(enum rem_marking marking, __s64 *credit, _
 	__s64 left = (*credit ?: (__s64)bpf_get_prandom_u32()) - (__s64)m * segments;
 	bool chosen = left <= 0;
 
-	if (chosen) {
+	if (unlikely(chosen)) {
 		__s64 gap = next_gap(marking, m);
 
 		/* The overshoot carries over, but an offloaded packet leaves no debt. */

@@ -16,6 +16,7 @@
 #define PPP_IPV6 0x0057
 #define PPP_CONTROL 0x8000 /* LCP, authentication and the NCPs have this bit */
 #define ETH_P_LLDP_FRAME 0x88cc
+#define GOLDEN_RATIO 0x9e3779b1
 #define IPV4_HEADER 20
 #define IPV6_HEADER 40
 #define IPV4_MORE_FRAGMENTS 0x2000
@@ -39,7 +40,7 @@ static __always_inline bool load_words(struct __sk_buff *skb, __u32 offset, __u3
 {
 	const __u32 *from = (void *)(long)skb->data + ETH_HLEN;
 
-	if (offset != ETH_HLEN || (void *)(from + words) > (void *)(long)skb->data_end)
+	if (unlikely(offset != ETH_HLEN || (void *)(from + words) > (void *)(long)skb->data_end))
 		return !bpf_skb_load_bytes(skb, offset, to, words * 4);
 #pragma unroll
 	for (__u32 i = 0; i < words; i++)
@@ -98,14 +99,19 @@ static __always_inline void unwrap(struct __sk_buff *skb, struct packet *p)
 static __always_inline __u32 find_ip(struct __sk_buff *skb, __u16 ethertype)
 {
 	const __u8 version = ethertype == ETH_P_IP ? 4 : 6, *data = (void *)(long)skb->data;
+
+	if (likely((void *)(data + ETH_HLEN) <= (void *)(long)skb->data_end)) {
+		/* A MAC address can look like the start of an IP header, and an IP address like an ethertype. */
+		if (likely(*(__be16 *)(data + 12) == bpf_htons(ethertype))) {
+			if (likely(data[0] >> 4 != version))
+				return ETH_HLEN;
+		} else if (data[0] >> 4 == version) {
+			return 0;
+		}
+	}
+
 	__be16 header[4] = {};
 
-	if ((void *)(data + ETH_HLEN) <= (void *)(long)skb->data_end) {
-		bool like_ethernet = *(__be16 *)(data + 12) == bpf_htons(ethertype), like_ip = data[0] >> 4 == version;
-
-		if (like_ethernet != like_ip)
-			return like_ethernet ? ETH_HLEN : 0;
-	}
 	/* The kernel knows, but gives only the bytes that it finds there. */
 	if (!bpf_skb_load_bytes_relative(skb, 0, header, sizeof(header), BPF_HDR_START_NET) &&
 	    load_be16(skb, 2) == bpf_ntohs(header[1]) && load_be16(skb, 4) == bpf_ntohs(header[2]))
@@ -142,7 +148,7 @@ static __always_inline bool read_ipv4(struct __sk_buff *skb, struct rem_cpu *cpu
 {
 	__u32 ip[IPV4_HEADER / 4 + 1], ports;
 
-	if (!load_words(skb, p->offset, ip, IPV4_HEADER / 4 + 1)) {
+	if (unlikely(!load_words(skb, p->offset, ip, IPV4_HEADER / 4 + 1))) {
 		if (bpf_skb_load_bytes(skb, p->offset, ip, IPV4_HEADER))
 			return false;
 		ip[IPV4_HEADER / 4] = 0;
@@ -150,7 +156,7 @@ static __always_inline bool read_ipv4(struct __sk_buff *skb, struct rem_cpu *cpu
 
 	const __u32 first = bpf_ntohl(ip[0]), fragment = bpf_ntohl(ip[1]), size = (first >> 24 & 0xf) * 4;
 
-	if (first >> 28 != 4)
+	if (unlikely(first >> 28 != 4))
 		return false;
 	p->version = 4;
 	p->tos = first >> 16;
@@ -158,10 +164,10 @@ static __always_inline bool read_ipv4(struct __sk_buff *skb, struct rem_cpu *cpu
 	p->key.source[2] = p->key.destination[2] = bpf_htonl(0xffff);
 	p->key.source[3] = ip[3];
 	p->key.destination[3] = ip[4];
-	p->hash = mix(mix(p->hash, ip[3]), ip[4]);
+	p->hash = mix(p->hash ^ ip[3] * GOLDEN_RATIO, ip[4]);
 
-	ports = size == IPV4_HEADER ? ip[IPV4_HEADER / 4] : load_word(skb, p->offset + size);
-	if (fragment & (IPV4_MORE_FRAGMENTS | IPV4_FRAGMENT_OFFSET))
+	ports = likely(size == IPV4_HEADER) ? ip[IPV4_HEADER / 4] : load_word(skb, p->offset + size);
+	if (unlikely(fragment & (IPV4_MORE_FRAGMENTS | IPV4_FRAGMENT_OFFSET)))
 		ports = fragment_ports(cpu, p->hash ^ fragment >> 16, !(fragment & IPV4_FRAGMENT_OFFSET), ports);
 	p->key.ports = ports;
 	return true;
@@ -206,7 +212,7 @@ static __always_inline bool read_ipv6(struct __sk_buff *skb, struct rem_cpu *cpu
 	for (int i = 0; i < 4; i++) {
 		p->key.source[i] = ip[2 + i];
 		p->key.destination[i] = ip[6 + i];
-		p->hash = mix(mix(p->hash, ip[2 + i]), ip[6 + i]);
+		p->hash = mix(p->hash ^ ip[2 + i] * GOLDEN_RATIO, ip[6 + i]);
 	}
 
 	/* Neighbour discovery, and the link-local multicast (MLD) that it depends on. */
@@ -216,7 +222,7 @@ static __always_inline bool read_ipv6(struct __sk_buff *skb, struct rem_cpu *cpu
 		p->is_control = bpf_ntohl(ip[6]) >> 16 == 0xff02;
 	else
 		p->is_control = p->protocol == IPPROTO_ICMPV6 && icmp_type >= 133 && icmp_type <= 137;
-	if (is_ipv6_extension(p->protocol) || p->protocol == IPPROTO_FRAGMENT)
+	if (unlikely(is_ipv6_extension(p->protocol) || p->protocol == IPPROTO_FRAGMENT))
 		skip_ipv6_extensions(skb, cpu, p);
 	return true;
 }
@@ -242,7 +248,7 @@ static __always_inline bool is_control_ethertype(__u16 ethertype)
 static __always_inline void find_network_header(struct __sk_buff *skb, struct packet *p)
 {
 	p->ethertype = bpf_ntohs(skb->protocol);
-	if (p->ethertype == ETH_P_IP || p->ethertype == ETH_P_IPV6)
+	if (likely(p->ethertype == ETH_P_IP) || likely(p->ethertype == ETH_P_IPV6))
 		p->offset = find_ip(skb, p->ethertype);
 	else if (is_vlan(p->ethertype) || p->ethertype == ETH_P_PPP_SES)
 		unwrap(skb, p);
@@ -254,7 +260,7 @@ static __always_inline void find_network_header(struct __sk_buff *skb, struct pa
 static __always_inline void read_flow(struct __sk_buff *skb, struct rem_cpu *cpu, __u32 seed, struct packet *p)
 {
 	p->hash = seed;
-	if (p->ethertype == ETH_P_IP) {
+	if (likely(p->ethertype == ETH_P_IP)) {
 		if (!read_ipv4(skb, cpu, p))
 			p->is_control = true;
 	} else if (p->ethertype == ETH_P_IPV6) {

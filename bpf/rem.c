@@ -35,7 +35,7 @@ static __always_inline void wake_pricer(struct rem_link *link, __u32 size)
 {
 	__s64 left = READ_ONCE(link->update.wake_after);
 
-	if (left <= 0)
+	if (likely(left <= 0))
 		return;
 	link->update.wake_after = left -= size;
 	if (left <= 0)
@@ -57,7 +57,7 @@ static __always_inline void count_offered(const struct __sk_buff *skb, const str
 		job->cpu->l4s_packets += job->segments;
 }
 
-/* Reads the packet, the time and the price. */
+/* Reads the packet, the queue and the price. */
 static __always_inline void read_job(struct __sk_buff *skb, struct job *job)
 {
 	struct rem_link *link = job->link;
@@ -69,8 +69,6 @@ static __always_inline void read_job(struct __sk_buff *skb, struct job *job)
 	job->segments = count_segments(skb);
 	job->size = charge(&link->config, skb, job->segments);
 	forget(job);
-	/* Plain marking needs the time only for the price's expiry. */
-	job->now = link->config.shaper || link->config.fair ? bpf_ktime_get_ns() : bpf_ktime_get_coarse_ns();
 	job->delay_ns = queue_delay(link, job->now);
 
 	__u64 price_word = READ_ONCE(link->update.price_word);
@@ -85,7 +83,7 @@ static __always_inline bool is_probe(struct __sk_buff *skb, struct job *job)
 {
 	__u64 token = job->link->line.probe_token, last = 0, *budget = &job->link->clocks.probe_budget_ns;
 
-	if (!token || skb->len > LARGEST_PROBE)
+	if (likely(!token) || skb->len > LARGEST_PROBE)
 		return false;
 	bpf_skb_load_bytes(skb, skb->len - sizeof(last), &last, sizeof(last));
 	/* Anyone on the path can copy the token. */
@@ -97,7 +95,7 @@ static __always_inline bool is_probe(struct __sk_buff *skb, struct job *job)
 
 static __always_inline void find_flow_and_host(struct job *job)
 {
-	job->flow = find_flow(job->link, &job->packet, job->now, bulk_gone(job, job->delay_ns));
+	job->flow = find_flow(job);
 	forget(job);
 	if (!job->flow)
 		return;
@@ -110,8 +108,19 @@ static __always_inline void find_flow_and_host(struct job *job)
 		tos = (tos & ~ECN_MASK) | (job->flow->tos & ECN_MASK);
 	job->flow->tos = tos;
 	job->is_l4s = job->link->config.l4s && (tos & ECN_MASK) == ECN_ECT1;
-	if (host)
+	if (unlikely(host))
 		job->host = bpf_map_lookup_elem(&remctl_hosts, &host);
+}
+
+/* Dropping an ACK or a ping from a tunnel full of transfers would free next to nothing. */
+static __always_inline bool is_small_for_its_flow(const struct job *job)
+{
+	return job->size < SMALL_PACKET && job->flow->bytes > 4ULL * job->size * job->flow->packets;
+}
+
+static __always_inline __u64 flow_limit(const struct job *job)
+{
+	return (__u64)job->flow->limit << REM_LIMIT_SHIFT << (is_small_for_its_flow(job) ? 2 : 0);
 }
 
 /* The link has a limit, and the pricer lowers it for a flow that ignores its signals. */
@@ -120,10 +129,10 @@ static __always_inline bool would_wait_too_long(struct job *job)
 	struct rem_counters *count = &job->cpu->counters;
 	struct rem_flow *flow = job->flow;
 
-	if (flow && flow->limit && job->wait_ns > (__u64)flow->limit << REM_LIMIT_SHIFT && job->is_live &&
+	if (flow && unlikely(flow->limit) && job->wait_ns > flow_limit(job) && job->is_live &&
 	    !job->packet.is_control) {
 		count->policed += job->segments;
-	} else if (job->wait_ns > job->limit_ns) {
+	} else if (unlikely(job->wait_ns > job->limit_ns)) {
 		count->overflowed += job->segments;
 		job->link->clocks.overflows += job->segments;
 	} else {
@@ -156,7 +165,7 @@ static __always_inline bool price_picks(struct job *job)
 
 	if (flow && flow->cost) {
 		m = weigh(m, flow->weight);
-		if (job->host)
+		if (unlikely(job->host))
 			m += weigh(job->host->probability, flow->host_weight);
 		/* A draw of its own keeps a slow flow's marks independent of the others, as remctl probe needs. */
 		if (flow->light)
@@ -171,7 +180,7 @@ static __always_inline bool is_spared(const struct job *job)
 	const struct rem_flow *flow = job->flow;
 
 	return job->packet.is_control || real_wait(job) < job->link->update.drop_floor_ns ||
-	       (flow && (flow->cost ? flow->light : job->is_early));
+	       (flow && (flow->cost ? flow->light || is_small_for_its_flow(job) : job->is_early));
 }
 
 /* Marks a packet that is to carry a signal, and returns whether it must be dropped instead. */
@@ -180,7 +189,7 @@ static __always_inline bool mark_or_drop(struct __sk_buff *skb, struct job *job)
 	const __u8 ecn = job->link->config.ecn && !job->packet.is_control ? job->packet.tos & ECN_MASK : 0;
 	struct rem_cpu *cpu = job->cpu;
 
-	if (!(price_picks(job) || l4s_queue_is_long(job)) || !job->is_live)
+	if (likely(!(price_picks(job) || l4s_queue_is_long(job))) || !job->is_live)
 		return false;
 	if (ecn == ECN_CE) {
 		cpu->counters.premarked += job->segments;
@@ -210,13 +219,16 @@ static __always_inline void charge_drop(struct job *job)
 		return;
 	book(budget, 2 * time_of(job->size, link->config.cost), job->now);
 	book_link(link, job->cpu, job->size, job->now);
+	book(&link->clocks.early_budget_ns, time_of(job->size, link->config.cost), job->now);
 	link->clocks.charged_drops += job->size;
 }
 
 static __always_inline int decide(struct __sk_buff *skb, struct rem_link *link)
 {
 	__u32 zero = 0;
-	struct job job = { .link = link, .cpu = bpf_map_lookup_elem(&remctl_cpu, &zero) };
+	/* Plain marking needs the time only for the price's expiry. */
+	__u64 now = link->config.shaper || link->config.fair ? bpf_ktime_get_ns() : bpf_ktime_get_coarse_ns();
+	struct job job = { .now = now, .link = link, .cpu = bpf_map_lookup_elem(&remctl_cpu, &zero) };
 
 	if (!job.cpu)
 		return PASS;
@@ -239,9 +251,10 @@ static __always_inline int decide(struct __sk_buff *skb, struct rem_link *link)
 	}
 	forget(&job);
 	schedule(skb, &job);
-	forget(&job);
-	if (link->config.wash)
+	if (unlikely(link->config.wash)) {
+		forget(&job);
 		wash(skb, &job.packet);
+	}
 	return PASS;
 }
 

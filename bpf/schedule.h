@@ -65,7 +65,7 @@ static __always_inline void plan(struct job *job)
 	job->limit_ns = link->config.shaper == REM_SHAPER_EDT ? link->config.limit_ns : NO_LIMIT_NS;
 	if (!flow)
 		return;
-	if (job->host) {
+	if (unlikely(job->host)) {
 		job->wait_ns = MAX(job->wait_ns, lead(&job->host->clock_ns, job->now));
 		job->limit_ns = job->host->limit_ns;
 	}
@@ -107,7 +107,7 @@ static __always_inline __u64 take_turn(struct job *job)
 		turn = book_link(link, job->cpu, job->size, now);
 	if (!flow)
 		return turn;
-	if (job->host) {
+	if (unlikely(job->host)) {
 		__u64 host_turn = book(&job->host->clock_ns, time_of(job->size, job->host->cost), now);
 
 		turn = MAX(turn, host_turn);

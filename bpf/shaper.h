@@ -7,7 +7,7 @@ static __always_inline __u32 count_segments(const struct __sk_buff *skb)
 {
 	__u32 size = skb->gso_size;
 
-	if (!size)
+	if (likely(!size))
 		return 1;
 	/* Packets from virtual machines arrive without a count. */
 	return skb->gso_segs ?: MAX((skb->len + size / 2) / size, 1);
@@ -17,7 +17,7 @@ static __always_inline __u32 frame_charge(const struct rem_config *config, __u32
 {
 	__u32 size = MAX((__s32)frame + config->overhead, (__s32)(config->mpu ?: 1));
 
-	return config->atm ? (size + 47) / 48 * 53 : size;
+	return unlikely(config->atm) ? (size + 47) / 48 * 53 : size;
 }
 
 /* Returns the bytes on the bottleneck's wire. wire_len has the headers of every segment. */
@@ -25,7 +25,7 @@ static __always_inline __u32 charge(const struct rem_config *config, const struc
 {
 	__u32 wire = skb->wire_len;
 
-	if (segments == 1)
+	if (likely(segments == 1))
 		return frame_charge(config, wire);
 
 	__u32 full = MIN((wire - skb->len) / (segments - 1) + skb->gso_size, wire / (segments - 1));
@@ -53,13 +53,13 @@ static __always_inline __u64 book(__u64 *clock, __u64 duration, __u64 now)
 
 	/* The loader fills this in, and the verifier then removes the branch that is not taken. */
 	asm("%0 = HAS_ATOMICS ll" : "=r"(has_atomics));
-	if (!has_atomics) {
+	if (unlikely(!has_atomics)) {
 		free_at = MAX(free_at, now);
 		*clock = free_at + duration;
 		return free_at;
 	}
 	/* An idle clock banks nothing. A CPU that loses this race queues behind the winner. */
-	if (free_at < now && __sync_val_compare_and_swap(clock, free_at, now + duration) == free_at)
+	if (unlikely(free_at < now) && __sync_val_compare_and_swap(clock, free_at, now + duration) == free_at)
 		return now;
 	return __sync_fetch_and_add(clock, duration);
 }

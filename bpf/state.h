@@ -11,6 +11,8 @@
 #define READ_ONCE(x) (*(volatile typeof(x) *)&(x))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define likely(x) __builtin_expect(!!(x), 1)
+#define unlikely(x) __builtin_expect(!!(x), 0)
 #define US 1000ULL
 #define MS 1000000ULL
 

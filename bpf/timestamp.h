@@ -32,7 +32,7 @@ static __always_inline __u64 own_time(const struct __sk_buff *skb, const struct 
 static __always_inline void stamp(struct __sk_buff *skb, const struct rem_link *link, __u64 departure, __u64 now,
 				  bool is_live)
 {
-	if (skb->tstamp)
+	if (unlikely(skb->tstamp))
 		departure = MAX(departure, own_time(skb, link, now));
 	else if (departure <= now)
 		return; /* fq sends a packet without a stamp at once */
@@ -40,7 +40,7 @@ static __always_inline void stamp(struct __sk_buff *skb, const struct rem_link *
 	/* The helper labels the clock, so that a receiving socket behind an IFB device
 	 * does not take the stamp for an arrival time. It accepts only IP.
 	 */
-	if (!bpf_skb_set_tstamp(skb, departure, CLOCK_LABELLED_MONOTONIC))
+	if (likely(!bpf_skb_set_tstamp(skb, departure, CLOCK_LABELLED_MONOTONIC)))
 		return;
 
 	/* Other packets keep their label, and a newer fq warns unless the time is on that clock.

@@ -18,7 +18,9 @@ var benchmarkFrame = datagram{ecn: ect0, payload: 1472}.frame()
 // and its ratio to a program that only returns.
 func BenchmarkDatapath(b *testing.B) {
 	needRoot(b)
-	empty, err := ebpf.NewProgram(&ebpf.ProgramSpec{Type: ebpf.SchedCLS, Instructions: asm.Instructions{asm.Mov.Imm(asm.R0, -1), asm.Return()}})
+	empty, err := ebpf.NewProgram(&ebpf.ProgramSpec{
+		Type: ebpf.SchedCLS, Instructions: asm.Instructions{asm.Mov.Imm(asm.R0, -1), asm.Return()},
+	})
 	check(b, err)
 	defer empty.Close()
 	shaped := edt(10 * units.Gbit)

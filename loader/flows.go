@@ -22,9 +22,11 @@ const (
 	hostsPerSet    = 2
 
 	// Where remctl does not set departure times, a host's queue exists only as a number, and delays nothing.
-	// It is kept this much longer than a real one, so that it does not run empty when TCP backs off.
-	virtualQueueScale = 20
-	hostLimitFrames   = 48
+	// This much of it is free, so that it does not run empty when TCP backs off.
+	virtualQueue = 300 * time.Millisecond
+
+	hostLimit       = 100 * time.Millisecond
+	hostLimitFrames = 48
 )
 
 // setsFor returns the size of the flow table for a link of this rate; 0 is an unknown one.
@@ -102,7 +104,8 @@ func (t *flowTable) Owner(slot int) flows.Owner {
 func (t *flowTable) SetOwner(slot int, owner flows.Owner) {
 	flow := &t.flows[slot]
 	*(*[16]byte)(unsafe.Pointer(&flow.Owner)) = owner.Address.As16()
-	flow.ShareBps, flow.HostShareBps = math.Float32bits(float32(owner.Share)), math.Float32bits(float32(owner.HostShare))
+	flow.ShareBps, flow.HostShareBps = math.Float32bits(float32(owner.Share)),
+		math.Float32bits(float32(owner.HostShare))
 }
 
 func (t *flowTable) AppendNew(slots []int) []int {
@@ -160,32 +163,33 @@ func (t *flowTable) Release(slot int) {
 
 func (t *flowTable) LimitedHosts() int { return len(t.hosts) - 1 }
 
-func (t *flowTable) hostQueueScale() time.Duration {
+func (t *flowTable) freeHostQueue() time.Duration {
 	if Shaper(t.link.Config.Shaper) == ShaperEDT {
-		return 1
+		return 0
 	}
-	return virtualQueueScale
+	return virtualQueue
 }
 
 func (t *flowTable) HostQueue(host int, now time.Duration) time.Duration {
-	return max(time.Duration(atomic.LoadUint64(&t.hosts[host].ClockNs))-now, 0) / t.hostQueueScale()
+	return max(time.Duration(atomic.LoadUint64(&t.hosts[host].ClockNs))-now-t.freeHostQueue(), 0)
 }
 
 func (t *flowTable) SetHost(host int, rate units.Rate, probability float64) {
 	to := &t.hosts[host]
-	limit := max(100*time.Millisecond, time.Duration(t.link.Config.LimitNs), rate.Time(hostLimitFrames*units.FullFrame))
-	if t.hostQueueScale() > 1 {
-		limit = max(limit, 500*time.Millisecond)
-	}
+	limit := max(hostLimit, time.Duration(t.link.Config.LimitNs), rate.Time(hostLimitFrames*units.FullFrame))
+	limit += t.freeHostQueue()
 	atomic.StoreUint64(&to.Cost, cost(rate))
 	atomic.StoreUint64(&to.LimitNs, uint64(limit))
 	atomic.StoreUint64(&to.Probability, fixedProbability(probability))
 }
 
 func (t *flowTable) PlannedQueue(now time.Duration) (time.Duration, bool) {
-	return max(time.Duration(atomic.LoadUint64(&t.link.Clocks.LinkNs))-now, 0), Shaper(t.link.Config.Shaper) == ShaperEDT
+	return max(time.Duration(atomic.LoadUint64(&t.link.Clocks.LinkNs))-now, 0),
+		Shaper(t.link.Config.Shaper) == ShaperEDT
 }
 
 func (t *flowTable) ChargedDrops() units.Bytes {
 	return units.Bytes(atomic.LoadUint64(&t.link.Clocks.ChargedDrops))
 }
+
+func (t *flowTable) IsIngress() bool { return t.link.Sharing.Ingress != 0 }

@@ -66,14 +66,18 @@ func TestEthernetIsRecognisedWhateverItsAddresses(t *testing.T) {
 
 func TestPacketsOfOneTunnelAreOneFlow(t *testing.T) {
 	ipv4 := func(protocol layers.IPProtocol, tos uint8, body ...byte) []byte {
-		ip := &layers.IPv4{Version: 4, TOS: tos, Protocol: protocol, SrcIP: []byte{10, 0, 0, 1}, DstIP: []byte{10, 0, 0, 2}}
+		ip := &layers.IPv4{
+			Version: 4, TOS: tos, Protocol: protocol, SrcIP: []byte{10, 0, 0, 1}, DstIP: []byte{10, 0, 0, 2},
+		}
 		return wrapping{}.ip(serialize(ip, gopacket.Payload(append(body, make([]byte, 32)...))))
 	}
 	ipv6 := func(next layers.IPProtocol, body ...byte) []byte {
-		return wrapping{}.ip(serialize(ipv6Header(next, "fd00::2"), gopacket.Payload(append(body, make([]byte, 32)...))))
+		return wrapping{}.ip(serialize(ipv6Header(next, "fd00::2"),
+			gopacket.Payload(append(body, make([]byte, 32)...))))
 	}
 	fragment := func(flags layers.IPv4Flag, offset, port uint16) []byte {
-		return datagram{port: port, edit: func(ip *layers.IPv4) { ip.Id, ip.Flags, ip.FragOffset = 7, flags, offset }}.frame()
+		return datagram{port: port,
+			edit: func(ip *layers.IPv4) { ip.Id, ip.Flags, ip.FragOffset = 7, flags, offset }}.frame()
 	}
 	const esp, gre, udp = layers.IPProtocolESP, layers.IPProtocolGRE, layers.IPProtocolUDP
 	for name, frames := range map[string][][]byte{
@@ -90,7 +94,8 @@ func TestPacketsOfOneTunnelAreOneFlow(t *testing.T) {
 			ipv6(layers.IPProtocolIPv6Fragment, byte(udp), 0, 0, 1, 0, 0, 0, 9, 17, 148, 17, 148),
 			ipv6(layers.IPProtocolIPv6Fragment, byte(udp), 0, 5, 0, 0, 0, 0, 9, 1, 2, 3, 4),
 		},
-		"MACsec": {wrapping{}.ethernet(0x88e5, make([]byte, 46)), wrapping{}.ethernet(0x88e5, slices.Repeat([]byte{1}, 99))},
+		"MACsec": {wrapping{}.ethernet(0x88e5, make([]byte, 46)),
+			wrapping{}.ethernet(0x88e5, slices.Repeat([]byte{1}, 99))},
 	} {
 		pin(t, 0) // the fragments of a packet are sent on one CPU
 		r := fairRig(t, PriceUpdate{})
@@ -149,7 +154,8 @@ func TestTableGrowsWithTheRate(t *testing.T) {
 	if found := len(r.slots()); r.FlowSlots() < 2*crowd || found < crowd/4 {
 		t.Errorf("%d of %d flows are in %d slots", found, crowd, r.FlowSlots())
 	}
-	if small := newRig(t, Config{}, PriceUpdate{}); !r.Fits(400*units.Gbit) || !small.Fits(20*units.Mbit) || small.Fits(units.Gbit) {
+	small := newRig(t, Config{}, PriceUpdate{})
+	if !r.Fits(400*units.Gbit) || !small.Fits(20*units.Mbit) || small.Fits(units.Gbit) {
 		t.Error("Fits does not follow the size of the table")
 	}
 }

@@ -52,7 +52,8 @@ func (w wrapping) ethernet(protocol layers.EthernetType, payload []byte) []byte 
 // ppp returns a PPPoE session frame.
 func (w wrapping) ppp(protocol layers.PPPType, payload []byte) []byte {
 	header := binary.BigEndian.AppendUint16([]byte{0x11, 0, 0, 1}, uint16(len(payload)+2))
-	return w.ethernet(layers.EthernetTypePPPoESession, slices.Concat(binary.BigEndian.AppendUint16(header, uint16(protocol)), payload))
+	return w.ethernet(layers.EthernetTypePPPoESession,
+		slices.Concat(binary.BigEndian.AppendUint16(header, uint16(protocol)), payload))
 }
 
 func (w wrapping) ip(packet []byte) []byte {
@@ -68,7 +69,8 @@ func (w wrapping) ip(packet []byte) []byte {
 
 func serialize(all ...gopacket.SerializableLayer) []byte {
 	buffer := gopacket.NewSerializeBuffer()
-	if err := gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, all...); err != nil {
+	err := gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, all...)
+	if err != nil {
 		panic(err)
 	}
 	return buffer.Bytes()
@@ -86,7 +88,9 @@ type datagram struct {
 }
 
 func ipv6Header(next layers.IPProtocol, destination string) *layers.IPv6 {
-	return &layers.IPv6{Version: 6, HopLimit: 255, NextHeader: next, SrcIP: net.ParseIP("fd00::1"), DstIP: net.ParseIP(destination)}
+	return &layers.IPv6{
+		Version: 6, HopLimit: 255, NextHeader: next, SrcIP: net.ParseIP("fd00::1"), DstIP: net.ParseIP(destination),
+	}
 }
 
 // frame builds the packet, with checksums that gopacket has computed from scratch.
@@ -102,7 +106,10 @@ func (d datagram) frame() []byte {
 		_ = udp.SetNetworkLayerForChecksum(ip)
 		return d.ip(serialize(ip, udp, payload))
 	}
-	ip := &layers.IPv4{Version: 4, TTL: 64, TOS: tos, Protocol: layers.IPProtocolUDP, SrcIP: net.IP{10, 0, 0, 1}, DstIP: net.IP{10, 0, 0, 2}}
+	ip := &layers.IPv4{
+		Version: 4, TTL: 64, TOS: tos, Protocol: layers.IPProtocolUDP, SrcIP: net.IP{10, 0, 0, 1},
+		DstIP: net.IP{10, 0, 0, 2},
+	}
 	if d.edit != nil {
 		d.edit(ip)
 	}
@@ -126,7 +133,9 @@ func sized(size int, port uint16) []byte {
 // offloaded returns a packet that stands for these segments, which all but the last have the payload of the first.
 func offloaded(ecn uint8, segments, first, last int) ([]byte, skb) {
 	frame := datagram{ecn: ecn, payload: (segments-1)*first + last}.frame()
-	return frame, skb{Segments: uint32(segments), SegmentSize: uint32(first), Wire: uint32(len(frame) + (segments-1)*udpHeaders)}
+	return frame, skb{
+		Segments: uint32(segments), SegmentSize: uint32(first), Wire: uint32(len(frame) + (segments-1)*udpHeaders),
+	}
 }
 
 // eachKind calls visit for IPv4 and IPv6 in every wrapping.

@@ -89,7 +89,9 @@ func (r *rig) repeat(times int, frame []byte, in skb) outcome {
 	r.t.Helper()
 	r.publish()
 	var out skb
-	options := ebpf.RunOptions{Data: frame, DataOut: make([]byte, len(frame)+64), Context: in, ContextOut: &out, Repeat: uint32(times)}
+	options := ebpf.RunOptions{
+		Data: frame, DataOut: make([]byte, len(frame)+64), Context: in, ContextOut: &out, Repeat: uint32(times),
+	}
 	defer blockSignals()()
 	verdict, err := r.program.Run(&options)
 	check(r.t, err)
@@ -125,7 +127,8 @@ func (r *rig) counters() Counters {
 	return counters
 }
 
-// book fills the link's queue, and returns when it will be empty. A long queue makes departures independent of the clock.
+// book fills the link's queue, and returns when it will be empty.
+// A long queue makes departures independent of the clock.
 func (r *rig) book(queue time.Duration) time.Duration {
 	r.link.Clocks.LinkNs = uint64(monotonic() + queue)
 	return r.booked()

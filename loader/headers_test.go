@@ -28,7 +28,9 @@ func TestECNCapableIsMarkedAndTheRestDropped(t *testing.T) {
 			checkMarked(r, name, d.with(ecn))
 		}
 		want := Counters{Packets: 4, Bytes: 4 * uint64(len(d.frame())), Marked: 2, Premarked: 1, Dropped: 1}
-		want.L4S, want.L4SMarked, want.Classes[0] = 1, 1, ClassTotals{Packets: 4, Bytes: want.Bytes, Marked: 2, Dropped: 1}
+		want.L4S, want.L4SMarked, want.Classes[0] = 1, 1, ClassTotals{
+			Packets: 4, Bytes: want.Bytes, Marked: 2, Dropped: 1,
+		}
 		if dropped := r.send(d.frame()).dropped; !dropped || r.counters() != want {
 			t.Errorf("%s: not ECN-capable, dropped %t; %+v, want %+v", name, dropped, r.counters(), want)
 		}
@@ -52,7 +54,8 @@ func TestChecksumStaysValidAroundItsWrap(t *testing.T) {
 	for _, w := range []wrapping{{}, {pppoe: true}} {
 		for _, ecn := range []uint8{ect0, ect1} {
 			d := datagram{wrapping: w, ecn: ecn}
-			zero := gopacket.NewPacket(d.frame(), layers.LayerTypeEthernet, gopacket.Default).NetworkLayer().(*layers.IPv4).Checksum
+			zero := gopacket.NewPacket(d.frame(), layers.LayerTypeEthernet,
+				gopacket.Default).NetworkLayer().(*layers.IPv4).Checksum
 			for step := range uint16(9) {
 				d.edit = func(ip *layers.IPv4) { ip.Id = zero + step - 4 }
 				got := r.send(d.frame()).frame
@@ -86,7 +89,8 @@ func TestOptionsAndFragmentsAreMarkedOrDroppedWhole(t *testing.T) {
 func controlFrames(w wrapping) map[string][]byte {
 	body := make([]byte, 46)
 	icmp := func(kind byte) []byte {
-		return w.ip(serialize(ipv6Header(layers.IPProtocolICMPv6, "fd00::2"), gopacket.Payload(append([]byte{kind}, body...))))
+		return w.ip(serialize(ipv6Header(layers.IPProtocolICMPv6, "fd00::2"),
+			gopacket.Payload(append([]byte{kind}, body...))))
 	}
 	listenerReport := gopacket.Payload{58, 0, 5, 2, 0, 0, 1, 0, 143, 0, 0, 0, 0, 0, 0, 0}
 	return map[string][]byte{
@@ -101,7 +105,8 @@ func controlFrames(w wrapping) map[string][]byte {
 		"router advertisement":    icmp(134),
 		"neighbour solicitation":  icmp(135),
 		"neighbour advertisement": icmp(136),
-		"multicast listener":      w.ip(serialize(ipv6Header(layers.IPProtocolIPv6HopByHop, "ff02::16"), listenerReport)),
+		"multicast listener": w.ip(serialize(ipv6Header(layers.IPProtocolIPv6HopByHop, "ff02::16"),
+			listenerReport)),
 	}
 }
 
@@ -120,7 +125,8 @@ func TestOtherDataIsNotTakenForControlTraffic(t *testing.T) {
 	var w wrapping
 	r := newRig(t, Config{ECN: true}, certain)
 	for name, frame := range map[string][]byte{
-		"ping":           w.ip(serialize(ipv6Header(layers.IPProtocolICMPv6, "fd00::2"), gopacket.Payload{128, 0, 0, 0, 0, 0, 0, 0})),
+		"ping": w.ip(serialize(ipv6Header(layers.IPProtocolICMPv6, "fd00::2"),
+			gopacket.Payload{128, 0, 0, 0, 0, 0, 0, 0})),
 		"MPLS":           w.ethernet(layers.EthernetTypeMPLSUnicast, make([]byte, 46)),
 		"MACsec":         w.ethernet(0x88e5, make([]byte, 46)),
 		"compressed PPP": w.ppp(0x00fd, make([]byte, 46)),

@@ -112,7 +112,9 @@ func (r *rig) id() ebpf.ProgramID {
 }
 
 func TestOpenFindsTheSameState(t *testing.T) {
-	update := PriceUpdate{Price: 12.5, Probability: 0.25, Expiry: monotonic() + time.Second, Drain: 1e6, PacketSize: 1400}
+	update := PriceUpdate{
+		Price: 12.5, Probability: 0.25, Expiry: monotonic() + time.Second, Drain: 1e6, PacketSize: 1400,
+	}
 	r, owner := newRig(t, Config{}, update), Owner{Token: 1, Kind: 2, PID: 3, PIDNamespace: 4, Started: 5}
 	r.publish()
 	r.SetOwner(owner)

@@ -95,7 +95,8 @@ func TestOffloadedPacketIsPricedByItsSegments(t *testing.T) {
 	const packets, m = 20_000, 0.0005
 	for _, segments := range []int{2, 44, 1024} {
 		frame, context := offloaded(notECT, segments, 2, 1)
-		for marking, want := range map[Marking]float64{MarkingSpaced: m * float64(segments), MarkingRandom: 1 - math.Pow(1-m, float64(segments))} {
+		for marking, want := range map[Marking]float64{MarkingSpaced: m * float64(segments),
+			MarkingRandom: 1 - math.Pow(1-m, float64(segments))} {
 			r := newRig(t, Config{Marking: marking}, PriceUpdate{Probability: m})
 			r.repeat(packets, frame, context)
 			got := r.counters()
@@ -129,7 +130,8 @@ func TestNoEarlyActionWithoutLivePrice(t *testing.T) {
 		for _, fair := range []bool{false, true} {
 			r := newRig(t, Config{Fair: fair}, update)
 			r.repeat(100, sized(100, 1), skb{})
-			if got := r.counters(); got != (Counters{Packets: 100, Bytes: 10_000, Classes: [4]ClassTotals{{Packets: 100, Bytes: 10_000}}}) {
+			got := r.counters()
+			if got != (Counters{Packets: 100, Bytes: 10_000, Classes: [4]ClassTotals{{Packets: 100, Bytes: 10_000}}}) {
 				t.Errorf("%s, fair %t: %+v", name, fair, got)
 			}
 		}
@@ -137,7 +139,8 @@ func TestNoEarlyActionWithoutLivePrice(t *testing.T) {
 }
 
 func TestDropFloorSparesDropsButNotMarks(t *testing.T) {
-	r := newRig(t, Config{ECN: true}, PriceUpdate{Probability: 1, Delay: time.Millisecond, DropFloor: 2 * time.Millisecond})
+	r := newRig(t, Config{ECN: true},
+		PriceUpdate{Probability: 1, Delay: time.Millisecond, DropFloor: 2 * time.Millisecond})
 	r.send(datagram{ecn: notECT}.frame())
 	r.send(datagram{ecn: ect0}.frame())
 	if got := r.counters(); got.Spared != 1 || got.Marked != 1 || got.Dropped != 0 {

@@ -21,14 +21,18 @@ func (d *Datapath) Token() uint64 { return atomic.LoadUint64(&d.link.Header.Pric
 // Owner returns the pricer that last claimed the datapath.
 func (d *Datapath) Owner() Owner {
 	from := &d.link.Header
-	return Owner{Token: d.Token(), Kind: from.PricerKind, PID: from.PricerPid, PIDNamespace: from.PricerPidns, Started: from.PricerStart}
+	return Owner{
+		Token: d.Token(), Kind: from.PricerKind, PID: from.PricerPid, PIDNamespace: from.PricerPidns,
+		Started: from.PricerStart,
+	}
 }
 
 // SetOwner hands the datapath to owner. The pricer that had it stops by itself.
 func (d *Datapath) SetOwner(owner Owner) {
 	to := &d.link.Header
 	atomic.StoreUint64(&to.PricerToken, 0)
-	to.PricerKind, to.PricerPid, to.PricerPidns, to.PricerStart = owner.Kind, owner.PID, owner.PIDNamespace, owner.Started
+	to.PricerKind, to.PricerPid, to.PricerPidns, to.PricerStart = owner.Kind, owner.PID, owner.PIDNamespace,
+		owner.Started
 	atomic.StoreUint64(&to.PricerToken, owner.Token)
 }
 

@@ -26,7 +26,8 @@ func blocksSpec(blocks int) *ebpf.MapSpec {
 // addLargeSettings ties the map to the program, which does not use it, so that it lives as long and is found with it.
 func (d *Datapath) addLargeSettings() error {
 	copies, err := ebpf.NewMap(&ebpf.MapSpec{
-		Name: largeSettingsMap, Type: ebpf.ArrayOfMaps, KeySize: 4, ValueSize: 4, MaxEntries: 2, InnerMap: blocksSpec(1),
+		Name: largeSettingsMap, Type: ebpf.ArrayOfMaps, KeySize: 4, ValueSize: 4, MaxEntries: 2,
+		InnerMap: blocksSpec(1),
 	})
 	if err != nil {
 		return explain(err)

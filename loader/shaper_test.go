@@ -24,7 +24,10 @@ func checkDuration(t *testing.T, what string, got time.Duration, wire float64, r
 
 func TestDepartureTimesByArithmetic(t *testing.T) {
 	const packets = 1000
-	rates := []units.Rate{100 * units.Kbit, 1.5 * units.Mbit, 19 * units.Mbit, units.Gbit, 25 * units.Gbit, 333 * units.Gbit, 400 * units.Gbit}
+	rates := []units.Rate{
+		100 * units.Kbit, 1.5 * units.Mbit, 19 * units.Mbit, units.Gbit, 25 * units.Gbit, 333 * units.Gbit,
+		400 * units.Gbit,
+	}
 	for _, line := range []struct {
 		name         string
 		framing      units.Framing
@@ -122,7 +125,8 @@ func TestOtherThanIPIsStampedOnTheWallClockIfFQKnowsClocks(t *testing.T) {
 		r := newRig(t, edt(units.Mbit), PriceUpdate{Expiry: expiry})
 		r.link.Sharing.FqKnowsClocks = 1
 		turn := r.book(time.Minute)
-		if got := r.send(datagram{wrapping: wrapping{pppoe: true}}.frame()).stamp - turn; (got - want).Abs() > 10*time.Second {
+		got := r.send(datagram{wrapping: wrapping{pppoe: true}}.frame()).stamp - turn
+		if (got - want).Abs() > 10*time.Second {
 			t.Errorf("expiry %d: the stamp is %s after its turn, want %s", expiry, got, want)
 		}
 	}
@@ -142,7 +146,8 @@ func TestLimitBoundsTheQueueEvenWithoutPrice(t *testing.T) {
 	r, start := newRig(t, config, PriceUpdate{Expiry: 1}), monotonic()
 	last := r.repeat(offered, sized(1250, 1), skb{})
 	got, most := r.counters(), uint64((config.Limit+monotonic()-start)/each)+1
-	if admitted := offered - got.Overflowed; !last.dropped || admitted < 51 || admitted > most || r.Overflows() != got.Overflowed {
+	admitted := offered - got.Overflowed
+	if !last.dropped || admitted < 51 || admitted > most || r.Overflows() != got.Overflowed {
 		t.Errorf("admitted %d, want 51 to %d: %+v", admitted, most, got)
 	}
 	if queue := r.booked() - monotonic(); queue > config.Limit+each {
@@ -173,7 +178,8 @@ func TestRateChangeKeepsTheOrderOfPackets(t *testing.T) {
 
 func TestOnlyEDTStamps(t *testing.T) {
 	for _, shaper := range []Shaper{ShaperNone, ShaperHTB} {
-		r := newRig(t, Config{Shaper: shaper, Rate: units.Mbit, Limit: time.Millisecond}, PriceUpdate{Delay: time.Second})
+		r := newRig(t, Config{Shaper: shaper, Rate: units.Mbit, Limit: time.Millisecond},
+			PriceUpdate{Delay: time.Second})
 		if got := r.repeat(10, sized(1000, 1), skb{Stamp: 7}); got.dropped || got.stamp != 7 {
 			t.Errorf("shaper %d: dropped %t, stamp %d", shaper, got.dropped, got.stamp)
 		}

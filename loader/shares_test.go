@@ -113,7 +113,9 @@ func TestWeightsAndHostsScaleTheProbability(t *testing.T) {
 func TestFlowsLimitLeavesItItsShare(t *testing.T) {
 	const offered = 1000
 	for name, limit := range map[string]func(r *rig, frame []byte) int{
-		"share": func(r *rig, frame []byte) int { return r.give(frame, flows.Share{Rate: slow, Limit: time.Millisecond}) },
+		"share": func(r *rig, frame []byte) int {
+			return r.give(frame, flows.Share{Rate: slow, Limit: time.Millisecond})
+		},
 		"Police": func(r *rig, frame []byte) int {
 			slot := r.give(frame, flows.Share{})
 			r.Police(slot, r.Flow(slot).Hash, monotonic())

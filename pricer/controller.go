@@ -96,12 +96,13 @@ func (c *controller) observe(now time.Duration, sample Sample) observation {
 
 	_, rate := c.rates()
 	size := c.meter.packetSize()
-	target := c.config.EffectiveTarget(rate, size)
+	target := c.target(rate, size)
 	o := observation{
-		elapsed: elapsed, rate: rate, packetSize: size, overflows: sent.drops,
+		elapsed: elapsed, rate: rate, packetSize: size, overflows: sent.drops, growth: c.sharer.Growth(),
 		backlog: sample.Length, previous: c.last.Length, target: target.InPackets(rate, size),
-		delay: rate.Time(sample.Backlog), previousDelay: rate.Time(c.last.Backlog), targetDelay: target.InTime(rate, size),
-		arrivals: max(sent.packets+sent.drops+sample.Length-c.last.Length, 0),
+		delay: rate.Time(sample.Backlog), previousDelay: rate.Time(c.last.Backlog),
+		targetDelay: target.InTime(rate, size),
+		arrivals:    max(sent.packets+sent.drops+sample.Length-c.last.Length, 0),
 	}
 	if rate == 0 && target.Time > 0 {
 		// A time cannot be turned into packets yet: see no error rather than a false one.
@@ -113,7 +114,7 @@ func (c *controller) observe(now time.Duration, sample Sample) observation {
 
 func (c *controller) step(now time.Duration, sample Sample) PriceUpdate {
 	c.rate = sample.Rate
-	o := c.observe(now, c.withChargedDrops(c.withoutHostQueues(now, sample)))
+	o := c.observe(now, c.withChargedDrops(c.withEarlyPackets(now, c.withoutHostQueues(now, sample))))
 	verdict := c.law.update(o)
 	c.update = PriceUpdate{
 		Price: verdict.price, Probability: verdict.probability, Expiry: now + lifetime,

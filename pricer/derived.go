@@ -20,24 +20,19 @@ const (
 	levelDecay  = 3.0
 
 	maxRoot = 1.5 // m = 0.89; a higher price only takes longer to come down
-	// Below zero the price is zero. This much room lets a lone flow that has left the link idle
-	// build a queue past the target before its next mark. Slower links need less, for their shorter sawtooth.
-	minRoot     = -0.014
-	minRootFrom = 50 * units.Mbit
 
-	// Small windows move in steps of whole packets. If those leave the link idle, the target gives way a little.
-	smallWindows = 0.1                  // a level: about 12 packets
-	leeway       = 2 * time.Millisecond // and at most a fifth of the target
-	leewayWaste  = 0.01                 // the unused fraction at which all of it is given
-	wasteWindow  = time.Second
-
-	// A new flow's first windows leave the queue again by themselves, so an excess counts by its age.
-	freshExcess  = 0.6  // targets, of at least leastTarget
+	// A large excess counts by its age: a new flow's first windows leave the queue again by themselves,
+	// and a standing queue does not.
+	largeExcess  = 0.6  // targets, of at least leastTarget
 	excessGrowth = 10.0 // targets per second
 	leastTarget  = 5 * time.Millisecond
 	standingFrom = 500 * time.Millisecond
 	standingRise = 2.0 // of the integral gain, per second
 	standingMost = 4.0
+
+	// Many flows that start at once each need a signal before their windows have doubled again.
+	growthGain = 10.0
+	mostGrowth = 2.0 // links
 
 	referenceRate = 10 * units.Mbit
 )
@@ -52,22 +47,16 @@ func gains(root, level float64, rate units.Rate) (proportional, integral float64
 	return min(max(330*level, least), 5), min(max(42*math.Sqrt(level), least), 18) * stiffness
 }
 
-// weighExcess returns the seconds of excess delay that count, for a queue that has been over its target for this long.
-func weighExcess(excess float64, target, age time.Duration) float64 {
-	standing := min(1+standingRise*max(age-standingFrom, 0).Seconds(), standingMost)
-	return standing * min(excess, max(target, leastTarget).Seconds()*(freshExcess+excessGrowth*age.Seconds()))
-}
-
 // derivedREM is eq. 3 with the backlog in seconds and γ growing with √p, which
 // cancels TCP's square-root response: s moves by eq. 3, and p = s²/ln φ.
+// Its other terms act only far from the equilibrium: on an empty queue, a large excess or a crowd of new flows.
 type derivedREM struct {
 	phi   float64
 	root  float64 // s
 	level float64 // its average
 	slack float64 // unused fraction of the link, over slackWindow
-	waste float64 // the same over wasteWindow
 
-	excessAge time.Duration // for how long the queue has been over its target
+	excessAge time.Duration // for how long the excess has been large
 }
 
 func rootOf(m float64) float64 { return min(math.Sqrt(-math.Log1p(-m)), maxRoot) }
@@ -77,27 +66,34 @@ func newDerivedREM(c Config, m float64) *derivedREM {
 }
 
 func (r *derivedREM) update(o observation) signal {
-	dt := o.elapsed.Seconds()
+	dt, excess := o.elapsed.Seconds(), (o.delay - o.targetDelay).Seconds()
 	proportional, integral := gains(r.root, r.level, o.rate)
-	r.slack += (slack(o) - r.slack) * min(dt/slackWindow.Seconds(), 1)
-	r.waste += (r.slack - r.waste) * min(dt/wasteWindow.Seconds(), 1)
-	given := min(max(r.waste/leewayWaste, 0), 1) * min(r.level/smallWindows, 1)
-	target := o.targetDelay.Seconds() + given*min(leeway, o.targetDelay/5).Seconds()
+	r.root += proportional*(o.delay-o.previousDelay).Seconds() + integral*dt*r.weigh(excess, o)
 
-	excess := o.delay.Seconds() - target
-	if r.excessAge += o.elapsed; excess <= 0 {
-		r.excessAge = 0
-	}
-	r.root += proportional*(o.delay-o.previousDelay).Seconds() + integral*dt*weighExcess(excess, o.targetDelay, r.excessAge)
+	r.slack += (slack(o) - r.slack) * min(dt/slackWindow.Seconds(), 1)
 	unused := max(r.slack-slackNormal, 0)
 	r.root += max(r.root, 0) * math.Expm1(-rootDecay*dt*unused)
-	r.root = min(max(r.root, minRoot*float64(min(o.rate/minRootFrom, 1))), maxRoot)
+	r.root = min(max(r.root, 0), maxRoot)
 
-	// A queue that fits in the time that the link has just spent idle is a burst, not congestion.
-	s := max(r.root-proportional*unused*slackWindow.Seconds(), 0)
+	s := r.root
 	r.level += (s - r.level) * min(dt/levelWindow.Seconds(), 1)
 	r.level *= math.Exp(-levelDecay * dt * unused)
+
+	growth := min(o.growth, mostGrowth)
+	s = min(s+growthGain*growth*growth*proportional*max(excess, 0), maxRoot)
 	return atPrice(s*s/math.Log(r.phi), r.phi)
+}
+
+// weigh returns how much of the excess delay counts, in seconds.
+func (r *derivedREM) weigh(excess float64, o observation) float64 {
+	target := max(o.targetDelay, leastTarget).Seconds()
+	if excess <= largeExcess*target {
+		r.excessAge = 0
+		return excess
+	}
+	r.excessAge += o.elapsed
+	standing := min(1+standingRise*max(r.excessAge-standingFrom, 0).Seconds(), standingMost)
+	return standing * min(excess, target*(largeExcess+excessGrowth*r.excessAge.Seconds()))
 }
 
 // slack returns the fraction of the period's capacity that went unused: eq. 2's (c − x)/c.

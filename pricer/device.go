@@ -32,6 +32,22 @@ func (c *controller) withoutHostQueues(now time.Duration, sample Sample) Sample 
 	return sample
 }
 
+// withEarlyPackets adds to a sample for the packets that have left ahead of their turn, which the others still wait
+// for. The backlog gives the mean wait and the plan gives the longest, and the price holds the middle of the two.
+// A far longer plan comes from flows that cannot yield, so it adds one target at most.
+func (c *controller) withEarlyPackets(now time.Duration, sample Sample) Sample {
+	if c.sharer.Table == nil || !c.config.Fair || sample.Backlog == 0 {
+		return sample
+	}
+	if planned, isKept := c.sharer.Table.PlannedQueue(now); isKept {
+		_, drain := c.rates()
+		size := c.meter.packetSize()
+		most := c.config.EffectiveTarget(drain, size).InBytes(drain, size)
+		sample.Backlog += min(max(drain.Bytes(planned)-sample.Backlog-size, 0)/2, most)
+	}
+	return sample
+}
+
 // withChargedDrops counts the incoming packets that were dropped as sent, since they have used the line.
 func (c *controller) withChargedDrops(sample Sample) Sample {
 	if c.sharer.Table != nil {

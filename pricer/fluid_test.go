@@ -59,7 +59,8 @@ func TestDerivedStepHoldsTheTargetOnAnyLink(t *testing.T) {
 		rtt   time.Duration
 		flows float64
 	}{
-		{10 * units.Mbit, 20 * ms, 4}, {10 * units.Mbit, 80 * ms, 8}, {100 * units.Mbit, 2 * ms, 8}, {100 * units.Mbit, 20 * ms, 8},
+		{10 * units.Mbit, 20 * ms, 4}, {10 * units.Mbit, 80 * ms, 8}, {100 * units.Mbit, 2 * ms, 8},
+		{100 * units.Mbit, 20 * ms, 8},
 		{100 * units.Mbit, 80 * ms, 16}, {100 * units.Mbit, 40 * ms, 150}, {units.Gbit, 20 * ms, 32},
 	} {
 		for _, known := range []units.Rate{link.rate, 0} {
@@ -96,11 +97,16 @@ func TestDerivedStepSettlesAfterAFivefoldChange(t *testing.T) {
 func TestPaperConstantsDecouplePriceFromBacklog(t *testing.T) {
 	var lastPrice float64
 	for _, flows := range []float64{40, 80, 160} {
-		config := &Config{Law: "rem", Phi: 1.001, Target: units.Amount{Packets: 20}, Params: map[string]Value{"gamma": {Number: 0.001}, "alpha": {Number: 0.1}}}
+		config := &Config{
+			Law: "rem", Phi: 1.001, Target: units.Amount{Packets: 20},
+			Params: map[string]Value{"gamma": {Number: 0.001}, "alpha": {Number: 0.1}},
+		}
 		f := newFluid(config, 96*units.Mbit, 80*ms, flows) // 8000 packets a second, as in the paper
 		f.run(100 * time.Second)
-		if backlog, used := f.measure(10 * time.Second); math.Abs(backlog-20) > 2 || used < 0.99 || f.update.Price <= lastPrice {
-			t.Errorf("%g flows: backlog %.1f, %.1f %% used, price %.1f after %.1f", flows, backlog, 100*used, f.update.Price, lastPrice)
+		backlog, used := f.measure(10 * time.Second)
+		if math.Abs(backlog-20) > 2 || used < 0.99 || f.update.Price <= lastPrice {
+			t.Errorf("%g flows: backlog %.1f, %.1f %% used, price %.1f after %.1f",
+				flows, backlog, 100*used, f.update.Price, lastPrice)
 		}
 		lastPrice = f.update.Price
 	}

@@ -13,8 +13,13 @@ const (
 )
 
 var (
-	thetaParam = Param{Name: "theta", Usage: "hybrid-red's θ: arrivals in a row below min-th after which the average is cut (default: 1)", Most: 1e6}
-	xiParam    = Param{Name: "xi", Usage: "hybrid-red's ξ: what the average is then divided by (default: 1.5)", Above: 1, Most: 1000}
+	thetaParam = Param{
+		Name: "theta", Usage: "hybrid-red's θ: arrivals in a row below min-th after which the average is cut " +
+			"(default: 1)", Most: 1e6,
+	}
+	xiParam = Param{
+		Name: "xi", Usage: "hybrid-red's ξ: what the average is then divided by (default: 1.5)", Above: 1, Most: 1000,
+	}
 )
 
 var hybridREDLaw = redVariant("hybrid-red", []Param{thetaParam, xiParam}, func(r red) law { return &hybridRED{red: r} })

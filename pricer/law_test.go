@@ -77,12 +77,18 @@ func TestEveryLawFollowsTheBacklog(t *testing.T) {
 
 func TestContradictorySettingsAreRefused(t *testing.T) {
 	for want, config := range map[string]Config{
-		"min-th 30p must be below max-th 30p": rigConfig("red", lawParams{"min-th": inPackets(30), "max-th": inPackets(30)}),
-		"min-th 30p must be below max-th 10p": rigConfig("scred", lawParams{"min-th": inPackets(30), "max-th": inPackets(10)}),
-		"different units":                     rigConfig("red", lawParams{"min-th": inPackets(5), "max-th": {Amount: units.Amount{Time: time.Second}}}),
-		"must be below pi-a":                  rigConfig("pi", lawParams{"pi-a": {Number: 1e-5}, "pi-b": {Number: 1e-5}}),
-		"is above the rate":                   rigConfig("rem-rate", lawParams{"capacity": {Rate: 9 * units.Mbit}}),
-		"at most the interval":                {Law: "mars", Target: units.Amount{Packets: 50}, Period: 80 * time.Millisecond},
+		"min-th 30p must be below max-th 30p": rigConfig("red",
+			lawParams{"min-th": inPackets(30), "max-th": inPackets(30)}),
+		"min-th 30p must be below max-th 10p": rigConfig("scred",
+			lawParams{"min-th": inPackets(30), "max-th": inPackets(10)}),
+		"different units": rigConfig("red", lawParams{
+			"min-th": inPackets(5), "max-th": {Amount: units.Amount{Time: time.Second}},
+		}),
+		"must be below pi-a": rigConfig("pi",
+			lawParams{"pi-a": {Number: 1e-5}, "pi-b": {Number: 1e-5}}),
+		"is above the rate": rigConfig("rem-rate", lawParams{"capacity": {Rate: 9 * units.Mbit}}),
+		"at most the interval": {Law: "mars", Target: units.Amount{Packets: 50},
+			Period: 80 * time.Millisecond},
 	} {
 		if err := config.Check(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want an error with %q", err, want)

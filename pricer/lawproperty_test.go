@@ -65,7 +65,8 @@ func drawNextSample(t *rapid.T, last Sample) Sample {
 	}
 	return Sample{
 		Backlog: units.Bytes(length * size), Length: units.Packets(length),
-		Sent: last.Sent + units.Bytes(sent*size), SentPackets: last.SentPackets + uint32(sent), Drops: last.Drops + uint32(count("drops")),
+		Sent: last.Sent + units.Bytes(sent*size), SentPackets: last.SentPackets + uint32(sent),
+		Drops: last.Drops + uint32(count("drops")),
 	}
 }
 
@@ -81,11 +82,14 @@ func TestNoSamplesBreakALaw(t *testing.T) {
 				if step == 10 {
 					c.configure(drawLawConfig(t, law))
 				}
-				now += units.Seconds(drawScale(t, "gap", 1e-6, 2)) * time.Duration(rapid.SampledFrom([]int{1, 1, 1, 1, 1, 0, 1000}).Draw(t, "stretch"))
+				now += units.Seconds(drawScale(t, "gap", 1e-6,
+					2)) * time.Duration(rapid.SampledFrom([]int{1, 1, 1, 1, 1, 0, 1000}).Draw(t, "stretch"))
 				sample = drawNextSample(t, sample)
 				// NaN fails every comparison.
 				q := c.step(now, sample)
-				if sound := q.Price >= 0 && q.Price < math.Inf(1) && q.Probability >= 0 && q.Probability <= 1 && q.MarkFloor >= 0; !sound {
+				sound := q.Price >= 0 && q.Price < math.Inf(1) && q.Probability >= 0 && q.Probability <= 1 &&
+					q.MarkFloor >= 0
+				if !sound {
 					t.Fatalf("step %d with %+v: %+v", step, c.config, q)
 				}
 			}
@@ -98,7 +102,9 @@ func TestEveryLawComesToRestAfterAFlood(t *testing.T) {
 		for _, rate := range []units.Rate{units.Mbit, 30 * units.Mbit, units.Gbit} {
 			for _, shaped := range []units.Rate{rate, 0} {
 				var c controller
-				c.configure(Config{Law: law.Name, Target: units.Amount{Time: 5 * time.Millisecond}, Phi: 1.001, Rate: shaped})
+				c.configure(Config{
+					Law: law.Name, Target: units.Amount{Time: 5 * time.Millisecond}, Phi: 1.001, Rate: shaped,
+				})
 				full := max(rate.Bytes(100*time.Millisecond), 48*units.FullFrame)
 				sample, now := Sample{Backlog: full, Length: units.Packets(full / units.FullFrame)}, time.Duration(0)
 				for ; now < time.Minute; now += c.config.Period {
@@ -112,7 +118,8 @@ func TestEveryLawComesToRestAfterAFlood(t *testing.T) {
 					c.step(now, sample)
 				}
 				if peak < 0.01 || c.update.Probability != 0 {
-					t.Errorf("%s at %s (shaper %s): probability %g in the flood, and %g 5 s later", law.Name, rate, shaped, peak, c.update.Probability)
+					t.Errorf("%s at %s (shaper %s): probability %g in the flood, and %g 5 s later",
+						law.Name, rate, shaped, peak, c.update.Probability)
 				}
 			}
 		}

@@ -115,25 +115,6 @@ func TestLoopDozesOnAnIdleLinkAndWakesWithTraffic(t *testing.T) {
 	}
 }
 
-func TestBurstsOnAHalfIdleLinkAreNotPriced(t *testing.T) {
-	const rate = 100 * units.Mbit
-	r := newRig(defaults(rate))
-	r.tick = func() {
-		if r.now%(40*ms) == 0 {
-			r.queue.Backlog = 160 * units.FullFrame // 20 ms
-		}
-		sent := min(r.queue.Backlog, 8*units.FullFrame)
-		r.queue.Backlog, r.queue.Sent = r.queue.Backlog-sent, r.queue.Sent+sent
-		r.queue.Length, r.queue.SentPackets = units.Packets(r.queue.Backlog/units.FullFrame), uint32(r.queue.Sent/units.FullFrame)
-	}
-	r.run(time.Second)
-	for range 200 {
-		if r.run(derivedPeriod); r.update.Probability > 0 {
-			t.Fatalf("probability %g at a backlog of %v", r.update.Probability, r.queue.Backlog)
-		}
-	}
-}
-
 func TestLoopLetsThePriceExpireWhileSamplingFails(t *testing.T) {
 	r := newRig(defaults(10 * units.Mbit))
 	r.hold(10*units.Mbit, 20*ms)
@@ -151,7 +132,9 @@ func TestLoopLetsThePriceExpireWhileSamplingFails(t *testing.T) {
 func TestNoPriceSpike(t *testing.T) {
 	for name, upset := range map[string]func(*rig){
 		"counters start again": func(r *rig) { r.queue.Sent, r.queue.SentPackets, r.queue.Drops = 0, 0, 0 },
-		"counters wrap":        func(r *rig) { r.queue.SentPackets, r.queue.Drops = r.queue.SentPackets-1<<20, 1<<32-1 },
+		"counters wrap": func(r *rig) {
+			r.queue.SentPackets, r.queue.Drops = r.queue.SentPackets-1<<20, 1<<32-1
+		},
 		"resumed to full queue": func(r *rig) {
 			r.hold(10*units.Mbit, 200*ms)
 			r.tick()

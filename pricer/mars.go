@@ -21,10 +21,17 @@ const (
 )
 
 var (
-	intervalParam = Param{Name: "interval", Kind: DurationParam, Usage: "time between mars's updates, about one RTT (published: 70ms)", Above: 0.001, Most: 10}
-	maxStepParam  = Param{Name: "max-step", Usage: "mars's largest relative change of the probability (published: 0.1 to 0.3)", Most: 1}
+	intervalParam = Param{
+		Name: "interval", Kind: DurationParam, Usage: "time between mars's updates, about one RTT (published: 70ms)",
+		Above: 0.001, Most: 10,
+	}
+	maxStepParam = Param{
+		Name: "max-step", Usage: "mars's largest relative change of the probability (published: 0.1 to 0.3)", Most: 1,
+	}
 	minScaleParam = Param{Name: "min-scale", Usage: "the least probability that mars scales its change by", Most: 1}
-	deltaParam    = Param{Name: "delta", Usage: "mars's δ: what the probability falls by in each interval after an overflow", Most: 1}
+	deltaParam    = Param{
+		Name: "delta", Usage: "mars's δ: what the probability falls by in each interval after an overflow", Most: 1,
+	}
 )
 
 var marsLaw = Law{
@@ -36,7 +43,8 @@ var marsLaw = Law{
 	},
 	check: func(c Config) error {
 		if c.Period > c.marsInterval() {
-			return fmt.Errorf("period %s must be at most the interval of %s, over which mars averages its samples", c.Period, c.marsInterval())
+			return fmt.Errorf("period %s must be at most the interval of %s, over which mars averages its samples",
+				c.Period, c.marsInterval())
 		}
 		return checkTarget(c)
 	},

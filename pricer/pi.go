@@ -21,8 +21,12 @@ const (
 )
 
 var (
-	piAParam = Param{Name: "pi-a", Usage: "pi's weight a of the backlog's error, per packet (published: 1.822e-5)", Most: 1}
-	piBParam = Param{Name: "pi-b", Usage: "pi's weight a′ of the previous error, per packet (published: 1.816e-5)", Most: 1}
+	piAParam = Param{
+		Name: "pi-a", Usage: "pi's weight a of the backlog's error, per packet (published: 1.822e-5)", Most: 1,
+	}
+	piBParam = Param{
+		Name: "pi-b", Usage: "pi's weight a′ of the previous error, per packet (published: 1.816e-5)", Most: 1,
+	}
 )
 
 var piLaw = Law{

@@ -20,7 +20,8 @@ func redRig(t *testing.T, name string, average units.Packets, more lawParams) *l
 
 func TestREDCurves(t *testing.T) {
 	for average, want := range map[units.Packets][2]float64{
-		10: {0, 0}, 20: {0, 0}, 50: {0.05, 0.05}, 74: {0.09, 0.09}, 80: {1, 0.1}, 120: {1, 0.55}, 160: {1, 1}, 500: {1, 1},
+		10: {0, 0}, 20: {0, 0}, 50: {0.05, 0.05}, 74: {0.09, 0.09}, 80: {1, 0.1}, 120: {1, 0.55}, 160: {1, 1},
+		500: {1, 1},
 	} {
 		wantNear(t, "RED's p_b", redRig(t, "red", average, nil).see(average, 2, 0).probability, want[0])
 		wantNear(t, "Gentle RED's p_b", redRig(t, "gentle-red", average, nil).see(average, 2, 0).probability, want[1])
@@ -33,7 +34,8 @@ func TestREDAveragesAsIfPerArrival(t *testing.T) {
 		for range period.arrivals {
 			average = 0.998*average + 0.002*float64(period.backlog)
 		}
-		wantNear(t, "p_b", rig.see(units.Packets(period.backlog), units.Packets(period.arrivals), 0).probability, 0.1*(average-20)/60)
+		wantNear(t, "p_b", rig.see(units.Packets(period.backlog), units.Packets(period.arrivals), 0).probability,
+			0.1*(average-20)/60)
 	}
 }
 
@@ -67,7 +69,9 @@ func TestREDDerivesItsCurve(t *testing.T) {
 		{lawParams{"max-th": inPackets(30), "max-p": {Number: 0.02}}, 400, redCurve{10, 30, 0.02}},
 		{lawParams{"min-th": {Amount: units.Amount{Time: 8 * time.Millisecond}}}, 2, redCurve{8, 24, 0.1}},
 	} {
-		got := rigConfig("red", c.params).redCurve(observation{target: c.target, rate: 8 * units.Mbit, packetSize: 1000})
+		got := rigConfig("red", c.params).redCurve(observation{
+			target: c.target, rate: 8 * units.Mbit, packetSize: 1000,
+		})
 		if got.minTh != c.want.minTh || got.maxTh != c.want.maxTh {
 			t.Errorf("%v: got %v, want %v", c.params, got, c.want)
 		}
@@ -114,7 +118,9 @@ func TestGentleREDWithAThresholdOfUnderAByte(t *testing.T) {
 }
 
 func TestREDBoundsItsMemory(t *testing.T) {
-	for rate, want := range map[units.Rate]float64{units.Mbit: 1 - math.Exp(-1.0/125), 64 * units.Mbit: 0.002, units.Gbit: 1 - math.Exp(-1.0/6250)} {
-		wantNear(t, "w at "+rate.String(), rigConfig("red", nil).redWeight(observation{rate: rate, packetSize: 1000}), want)
+	for rate, want := range map[units.Rate]float64{units.Mbit: 1 - math.Exp(-1.0/125), 64 * units.Mbit: 0.002,
+		units.Gbit: 1 - math.Exp(-1.0/6250)} {
+		wantNear(t, "w at "+rate.String(), rigConfig("red", nil).redWeight(observation{rate: rate, packetSize: 1000}),
+			want)
 	}
 }

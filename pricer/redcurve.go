@@ -24,10 +24,18 @@ const (
 )
 
 var (
-	minThParam  = Param{Name: "min-th", Kind: AmountParam, Usage: "RED's average backlog at which marking starts, in the units of target"}
-	maxThParam  = Param{Name: "max-th", Kind: AmountParam, Usage: "RED's average backlog at which marking reaches max-p, in the units of target"}
+	minThParam = Param{
+		Name: "min-th", Kind: AmountParam,
+		Usage: "RED's average backlog at which marking starts, in the units of target",
+	}
+	maxThParam = Param{
+		Name: "max-th", Kind: AmountParam,
+		Usage: "RED's average backlog at which marking reaches max-p, in the units of target",
+	}
 	maxPParam   = Param{Name: "max-p", Usage: "RED's probability at max-th (published: 0.1)", Most: 1}
-	weightParam = Param{Name: "weight", Usage: "weight of each arrival in RED's average backlog (published: 0.002)", Most: 1}
+	weightParam = Param{
+		Name: "weight", Usage: "weight of each arrival in RED's average backlog (published: 0.002)", Most: 1,
+	}
 )
 
 // redCurve maps the average backlog to the probability p_b.
@@ -88,7 +96,8 @@ func checkThresholds(c Config) error {
 	}
 	// In different units, their order would change with the rate or the packet size.
 	if (low.Time > 0) != (high.Time > 0) || (low.Bytes > 0) != (high.Bytes > 0) {
-		return fmt.Errorf("min-th %s and max-th %s are in different units: give both as a time, in packets or in bytes", low, high)
+		return fmt.Errorf("min-th %s and max-th %s are in different units: give both as a time, in packets or in bytes",
+			low, high)
 	}
 	if low.Time >= high.Time && low.Packets >= high.Packets && low.Bytes >= high.Bytes {
 		return fmt.Errorf("min-th %s must be below max-th %s", low, high)

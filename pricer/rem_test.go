@@ -30,7 +30,8 @@ func TestPIIsEquation3(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
 		gamma, alpha := rapid.Float64Range(1e-7, 2e-5).Draw(r, "gamma"), rapid.Float64Range(1e-3, 0.99).Draw(r, "alpha")
 		rem := newLawRig(t, rigConfig("rem", lawParams{"gamma": {Number: gamma}, "alpha": {Number: alpha}}), 0)
-		pi := newLawRig(t, rigConfig("pi", lawParams{"pi-a": {Number: gamma}, "pi-b": {Number: gamma * (1 - alpha)}}), 0)
+		pi := newLawRig(t, rigConfig("pi", lawParams{"pi-a": {Number: gamma}, "pi-b": {Number: gamma * (1 - alpha)}}),
+			0)
 		// These bounds keep the price under 1, where a probability ends.
 		for _, backlog := range rapid.SliceOfN(rapid.IntRange(0, 200), 1, 200).Draw(r, "backlogs") {
 			price, m := rem.see(units.Packets(backlog), 0, 0).price, pi.see(units.Packets(backlog), 0, 0).probability

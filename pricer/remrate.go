@@ -15,7 +15,10 @@ const (
 	ratePeriod = 8 * time.Millisecond
 )
 
-var capacityParam = Param{Name: "capacity", Kind: RateParam, Usage: "the capacity c of rem-rate, which may be below the real one (default: rate, or else measured)"}
+var capacityParam = Param{
+	Name: "capacity", Kind: RateParam,
+	Usage: "the capacity c of rem-rate, which may be below the real one (default: rate, or else measured)",
+}
 
 var remRateLaw = Law{
 	Name:   "rem-rate",
@@ -31,7 +34,8 @@ var remRateLaw = Law{
 	},
 	check: func(c Config) error {
 		if capacity := c.Params[capacityParam.Name].Rate; c.Rate > 0 && capacity > c.Rate {
-			return fmt.Errorf("capacity %s is above the rate of %s: lower it, or leave it to follow the rate", capacity, c.Rate)
+			return fmt.Errorf("capacity %s is above the rate of %s: lower it, or leave it to follow the rate",
+				capacity, c.Rate)
 		}
 		return nil
 	},

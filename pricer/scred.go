@@ -10,8 +10,14 @@ const (
 )
 
 var (
-	decreaseParam = Param{Name: "max-p-decrease", Usage: "what scred divides max-p by when the average falls below min-th (published: 3)", Above: 1, Most: 100}
-	increaseParam = Param{Name: "max-p-increase", Usage: "what scred multiplies max-p by when the average rises above max-th (published: 2)", Above: 1, Most: 100}
+	decreaseParam = Param{
+		Name: "max-p-decrease", Usage: "what scred divides max-p by when the average falls below min-th (published: 3)",
+		Above: 1, Most: 100,
+	}
+	increaseParam = Param{
+		Name: "max-p-increase", Usage: "what scred multiplies max-p by when the average rises above max-th " +
+			"(published: 2)", Above: 1, Most: 100,
+	}
 )
 
 var scredLaw = redVariant("scred", []Param{decreaseParam, increaseParam}, func(r red) law {

@@ -9,9 +9,13 @@ import (
 )
 
 const (
-	// These parts of the link may be sent ahead of their turn: by flows that are too new to have a share, and by the rest.
+	// These parts of the link may be sent ahead of their turn: by flows that are too new to have a share,
+	// and by the rest.
 	newFlowsBudget = 1.0 / 4
 	earlyBudget    = 0.97
+
+	// About half of the default limit.
+	longestIngressTarget = 55 * time.Millisecond
 )
 
 // flowsOf returns a link's flow table, or nil.
@@ -53,7 +57,9 @@ func (c *controller) newHostLaw(rate units.Rate) shares.HostLaw {
 	target := max(c.config.Target.Time, twoPackets(rate, size))
 	var previous time.Duration
 	return func(elapsed, queue time.Duration, sending units.Rate) float64 {
-		packets := func(time time.Duration) units.Packets { return units.Packets(rate.Bytes(time)) / units.Packets(size) }
+		packets := func(time time.Duration) units.Packets {
+			return units.Packets(rate.Bytes(time)) / units.Packets(size)
+		}
 		o := observation{
 			elapsed: elapsed, rate: rate, packetSize: size, arrivals: packets(elapsed) * units.Packets(sending/rate),
 			backlog: packets(queue), previous: packets(previous),
@@ -62,4 +68,14 @@ func (c *controller) newHostLaw(rate units.Rate) shares.HostLaw {
 		previous = queue
 		return law.update(o).probability
 	}
+}
+
+// target returns b*. Flows with the smallest windows can only be slowed by heavy loss or by a longer queue.
+// A lost incoming packet has used the line for nothing, so there each busy flow may queue nearly two frames.
+func (c *controller) target(rate units.Rate, size units.Bytes) units.Amount {
+	target := c.config.EffectiveTarget(rate, size)
+	if frame := c.sharer.FrameTime(); target.Time > 0 && frame > 0 && c.sharer.Table.IsIngress() {
+		target.Time = max(target.Time, min(frame*7/4, longestIngressTarget))
+	}
+	return target
 }

@@ -72,4 +72,5 @@ type Table interface {
 	PlannedQueue(now time.Duration) (time.Duration, bool)
 	// ChargedDrops returns the total of the incoming packets that were dropped after they had used the line.
 	ChargedDrops() units.Bytes
+	IsIngress() bool
 }

@@ -9,19 +9,20 @@ import (
 )
 
 const (
+	// A flow's rate is averaged over this long, and over at least this many packets at its share.
+	rateWindow    = 130 * time.Millisecond
+	windowPackets = 12
 	longestWindow = 2 * time.Second
+	// Its usual use of its share is averaged over this long.
+	usualWindow = time.Second
+	// Its last signal is remembered for about this long.
+	signalMemory = 500 * time.Millisecond
 	// A flow that has sent nothing for this long is forgotten.
 	flowTimeout = time.Second
 
 	// Only flows that have sent this much are worth a question to the connection tracker.
 	largeFlow        = 8 * units.FullFrame
 	lookupsPerSecond = 400
-)
-
-var (
-	// A flow's rate is averaged over this long, and over at least this many packets at its share.
-	rateWindow    = time.Duration(tune("window", 130)) * time.Millisecond
-	windowPackets = units.Bytes(tune("packets", 12))
 )
 
 type lookup uint8
@@ -34,10 +35,10 @@ const (
 
 type flow struct {
 	node
-	slot  int
-	key   flows.Key
-	count flows.Count // at the last scan
-	idle  time.Duration
+	slot      int
+	key       flows.Key
+	count     flows.Count // at the last scan
+	age, idle time.Duration
 
 	owner  flows.Host
 	lookup lookup
@@ -46,9 +47,12 @@ type flow struct {
 	// These are averaged like its rate, and count packets a second.
 	packets, marks, drops, refusals float64
 
-	isLight       bool
-	markingInHost float64       // its weight for its host's own price
-	ignoredFor    time.Duration // for how long it has kept a queue in spite of its signals
+	signalled           float64 // 1 after a signal, and fading
+	usualUse, usualGain float64 // its rate against its share over usualWindow, and this scan's weight in that
+	isLight             bool
+	heaviest            float64       // the most that its weight may be
+	markingInHost       float64       // its weight for its host's own price
+	ignoredFor          time.Duration // for how long it has kept a queue in spite of its signals
 }
 
 // measure brings the list of flows and their rates up to date.
@@ -74,6 +78,7 @@ func (s *Sharer) measure(elapsed time.Duration, link Link) {
 		if f.host == nil || count.Class != f.count.Class {
 			f.host = s.hostOf(f, count.Class)
 		}
+		s.meanWeight.add(float64(count.Bytes-f.count.Bytes), f.marking, link.Probability)
 		if f.add(count, elapsed); f.idle >= flowTimeout {
 			s.Table.Release(f.slot)
 			s.tracked[f.slot] = false
@@ -81,9 +86,11 @@ func (s *Sharer) measure(elapsed time.Duration, link Link) {
 			index--
 		}
 	}
+	s.meanWeight.correct(elapsed)
 }
 
-// findOwner asks the directory for a flow's host if that may bring news, and reports whether it asked as for a large flow.
+// findOwner asks the directory for a flow's host if that may bring news,
+// and reports whether it asked as for a large flow.
 func (s *Sharer) findOwner(f *flow, large bool) bool {
 	if f.lookup == final || (f.lookup == provisional && !large) {
 		return false
@@ -115,12 +122,14 @@ func (f *flow) add(count flows.Count, elapsed time.Duration) {
 	}
 
 	window := min(max(rateWindow, f.share.Time(windowPackets*units.FullFrame)), longestWindow)
-	gain, perSecond := gainOver(window, elapsed), 1/elapsed.Seconds()
+	f.age += elapsed
+	gain, perSecond := max(gainOver(window, elapsed), float64(elapsed)/float64(f.age)), 1/elapsed.Seconds()
 	f.rate += (units.Rate(8*float64(bytes)*perSecond) - f.rate) * units.Rate(gain)
 	f.packets += (float64(packets)*perSecond - f.packets) * gain
 	f.marks += (float64(marks)*perSecond - f.marks) * gain
 	f.drops += (float64(drops)*perSecond - f.drops) * gain
 	f.refusals += (float64(refusals)*perSecond - f.refusals) * gain
+	f.signalled = min(f.signalled*(1-gainOver(signalMemory, elapsed))+float64(marks+drops+refusals), 1)
 	f.usualGain = gainOver(max(usualWindow, 2*window), elapsed)
 }
 
@@ -132,10 +141,11 @@ func gainOver(window, elapsed time.Duration) float64 {
 // host is one host's traffic in one class.
 type host struct {
 	node
-	class   *node
-	limited *limitedHost // nil unless it has a rate
-	rule    flows.Host
-	flows   int
+	class     *node
+	limited   *limitedHost // nil unless it has a rate
+	rule      flows.Host
+	flows     int
+	busyFlows float64 // those that use their share, or are recovering from a loss
 }
 
 type hostKey struct {

@@ -14,6 +14,9 @@ import (
 
 const (
 	scanInterval = 50 * time.Millisecond
+	// While flows that are starting are about to add this part of the link, the shares change faster.
+	fastGrowth       = 0.3
+	fastScanInterval = 20 * time.Millisecond
 	// With thousands of flows the scans are further apart, which bounds their cost to a part of one core.
 	scanTimePerFlow = 25 * time.Microsecond
 )
@@ -42,9 +45,19 @@ type Sharer struct {
 	hosts   map[hostKey]*host
 	limited limitedHosts
 
+	meanWeight meanWeight
+
 	newFlowShare units.Rate
 	isPolicing   bool
+	growth       float64
+	frameTime    time.Duration
 }
+
+// FrameTime returns how long a full frame takes at a busy flow's share, on average over those flows.
+func (s *Sharer) FrameTime() time.Duration { return s.frameTime }
+
+// Growth returns by what part of the link the flows that are just starting will raise the load.
+func (s *Sharer) Growth() float64 { return s.growth }
 
 // NewFlowShare returns the share of a flow that no scan has seen yet.
 func (s *Sharer) NewFlowShare() units.Rate { return s.newFlowShare }
@@ -58,10 +71,14 @@ func (s *Sharer) Step(now time.Duration, link Link) {
 		s.start(now)
 	}
 	elapsed := now - s.scannedAt
-	if elapsed >= max(scanInterval, time.Duration(len(s.flows))*scanTimePerFlow)-time.Millisecond {
+	interval := scanInterval
+	if s.growth > fastGrowth {
+		interval = fastScanInterval
+	}
+	if elapsed >= max(interval, time.Duration(len(s.flows))*scanTimePerFlow)-time.Millisecond {
 		s.scannedAt = now
 		s.measure(elapsed, link)
-		s.divide(link)
+		s.divide(elapsed, link)
 		s.weigh(link)
 		s.publish(elapsed, link)
 	}
@@ -100,7 +117,7 @@ func (s *Sharer) publish(elapsed time.Duration, link Link) {
 	for index := range s.flows {
 		f := &s.flows[index]
 		share := flows.Share{
-			Rate: f.share * units.Rate(paceOfBusyFlows), Weight: f.marking, Light: f.isLight,
+			Rate: f.share * paceOfBusyFlows, Weight: f.marking, Light: f.isLight,
 			Limit: f.updateLimit(elapsed, link),
 		}
 		if f.isLight {

@@ -13,19 +13,39 @@ const (
 	slowUse                = 0.25
 )
 
-var (
-	// Below this use of its share, a node gets no marks.
-	unmarkedUse = tune("unmarked", 0.95)
+const (
+	// Below this use of its share a node gets no marks, and above the other it gets no more.
+	unmarkedUse = 0.99
+	mostUse     = 2
 
-	// A flow gets at most this many signals a second, plus this multiple of those that it has been getting.
-	firstSignals = tune("first", 10)
-	signalGrowth = tune("growth", 3)
+	signalledBoost = 50
+
+	// A flow gets at most this many signals a second for each target of queue, plus this multiple of those that it has been getting.
+	firstSignals = 30
+	signalGrowth = 3
 )
 
 // excess rises steeply with a node's use, so that the marks go to those that are furthest over their share.
 func (n *node) excess() float64 {
-	over := max(min(n.use, 2)-unmarkedUse, 0)
+	over := max(min(n.use, mostUse)-unmarkedUse, 0)
 	return over * over
+}
+
+// excess also keeps the marks on a flow that has just had one, until it yields. It takes a round trip to do so, and
+// the price goes on rising meanwhile. Marks that moved on would make many flows back off where one is enough.
+func (f *flow) excess() float64 {
+	if f.isLight || f.isFlood() {
+		return 0
+	}
+	return f.node.excess() * (1 + signalledBoost*f.signalled)
+}
+
+// markableExcess is the excess of a host or class, if it has a flow that can take marks.
+func (n *node) markableExcess() float64 {
+	if n.pressure == 0 {
+		return 0
+	}
+	return n.excess()
 }
 
 // part returns a child's weight in its parent's marks. Over the parent's bytes these average 1.
@@ -43,32 +63,32 @@ func (s *Sharer) weigh(link Link) {
 		f.host.pressure += float64(f.rate) * f.excess()
 	}
 	for _, h := range s.hosts {
-		h.class.pressure += float64(h.rate) * h.excess()
+		h.class.pressure += float64(h.rate) * h.markableExcess()
 	}
 	for class := range s.classes {
-		s.root.pressure += float64(s.classes[class].rate) * s.classes[class].excess()
+		s.root.pressure += float64(s.classes[class].rate) * s.classes[class].markableExcess()
 	}
 	for class := range s.classes {
-		s.classes[class].marking = s.root.part(s.classes[class].excess())
+		s.classes[class].marking = s.root.part(s.classes[class].markableExcess())
 	}
 	for _, h := range s.hosts {
-		h.marking = h.class.marking * h.class.part(h.excess())
+		h.marking = h.class.marking * h.class.part(h.markableExcess())
 	}
 
-	toMark := float64(s.root.rate) // the rate that the weights must add up to
+	toMark := float64(s.root.rate) * (1 + s.meanWeight.shortfall) // the rate that the weights must add up to
 	for index := range s.flows {
 		f := &s.flows[index]
-		if f.markingInHost, f.marking = 0, 0; f.isSlow() {
+		f.markingInHost = f.host.part(f.excess())
+		f.marking = f.host.marking * f.markingInHost
+		f.heaviest = f.boundWeight(link)
+		if f.isSlow() {
 			toMark -= float64(f.rate)
-		} else if !f.isLight {
-			f.markingInHost = f.host.part(f.excess())
-			f.marking = f.host.marking * f.markingInHost
 		}
 	}
-	scale := s.scale(toMark, link)
+	scale := s.scale(toMark)
 	for index := range s.flows {
 		f := &s.flows[index]
-		if f.marking = min(scale*f.marking, f.heaviest(link)); f.isSlow() {
+		if f.marking = min(scale*f.marking, f.heaviest); f.isSlow() {
 			f.marking = 1
 		}
 	}
@@ -81,32 +101,31 @@ func (f *flow) isSlow() bool {
 	return f.isLight && (isSmall || (f.key.Protocol != unix.IPPROTO_TCP && f.rate < slowUse*f.share))
 }
 
-// heaviest bounds a flow's weight. The price may be high because another flow needs many signals, as BBR and DCTCP
+// boundWeight returns the most that a flow's weight may be. The price may be high because another flow needs many signals, as BBR and DCTCP
 // do. A flow that needs one must not get dozens in the moment in which it is the one over its share.
-func (f *flow) heaviest(link Link) float64 {
-	signals := firstSignals + signalGrowth*(f.marks+f.drops)
-	return min(signals/max(link.Probability*(f.packets+f.drops), 1e-9), heaviestWeight)
+func (f *flow) boundWeight(link Link) float64 {
+	signals := firstSignals*max(float64(link.Wait)/float64(link.Target), 1) + signalGrowth*(f.marks+f.drops)
+	probability := min(signals/max(f.packets+f.drops, 1e-9), 1)
+	return min(probability/max(link.Probability, 1e-12), heaviestWeight)
 }
 
 // scale returns the factor that makes up for the flows that are light or at their heaviest weight.
-func (s *Sharer) scale(toMark float64, link Link) float64 {
-	const rounds = 3
+func (s *Sharer) scale(toMark float64) float64 {
+	const rounds = 8
 	scale := 0.0
 	for range rounds {
 		var free, bounded float64
 		for index := range s.flows {
-			if f := &s.flows[index]; f.marking == 0 {
-				continue
-			} else if most := f.heaviest(link); scale*f.marking >= most {
-				bounded += float64(f.rate) * most
+			if f := &s.flows[index]; scale*f.marking >= f.heaviest {
+				bounded += float64(f.rate) * f.heaviest
 			} else {
 				free += float64(f.rate) * f.marking
 			}
 		}
-		if free == 0 {
+		if free == 0 || toMark-bounded <= 1.01*scale*free {
 			break
 		}
-		scale = max(scale, (toMark-bounded)/free)
+		scale = (toMark - bounded) / free
 	}
 	return scale
 }

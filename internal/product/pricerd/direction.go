@@ -34,6 +34,7 @@ type queue struct {
 	settings   *settings.Settings
 	generation uint64
 	rate       units.Rate // as a follower last set it
+	drops      incomingDrops
 }
 
 func (l *queue) isOwned() bool { return l.Token() == l.token }
@@ -76,6 +77,7 @@ func (l *queue) Sample(round time.Duration) (pricer.Sample, error) {
 	if !l.isOwned() {
 		return pricer.Sample{}, errEvicted
 	}
+	l.chargeDropsToHTB(round)
 	stats, err := l.sampler.Sample(l.ifindex, round)
 	return pricer.Sample{
 		Backlog: stats.Backlog, Length: stats.Packets(l.frame), Rate: l.rateInForce(),
@@ -90,9 +92,14 @@ func (l *queue) Publish(update pricer.PriceUpdate, now time.Duration) {
 }
 
 func (l *queue) Doze(until units.Bytes) {
-	if l.isOwned() {
-		l.Datapath.WakeAfter(until)
+	if !l.isOwned() {
+		return
 	}
+	// A host's rate holds, and its traffic is counted, only while the pricer is awake.
+	if l.settings.HostRules != "" {
+		until = min(until, 4*units.FullFrame)
+	}
+	l.Datapath.WakeAfter(until)
 }
 
 func (l *queue) Flow(slot int) pricer.Flow { return pricer.Flow(l.Datapath.Flow(slot)) }

@@ -12,7 +12,6 @@ import (
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/units"
 	"github.com/remctl/remctl/loader"
-	"github.com/remctl/remctl/tcctl"
 )
 
 // followLines steps the follower of each interface that has had a reflector, and returns when to do so again.
@@ -64,8 +63,7 @@ func (q followedQueue) Count(now time.Duration) (released, offered follow.Count,
 
 func (q followedQueue) SetRate(rate units.Rate) error {
 	if q.Shaper() == loader.ShaperHTB {
-		shape := tcctl.Shape{Rate: rate, Framing: q.settings.Framing, Frame: q.frame}
-		if err := q.conn.SetHTBRate(q.ifindex, shape); err != nil {
+		if err := q.setHTBRate(rate); err != nil {
 			return err
 		}
 	}
