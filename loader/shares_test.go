@@ -78,6 +78,26 @@ func TestFlowIsNotReorderedWhenItsShareRises(t *testing.T) {
 	}
 }
 
+// HTB keeps no departure times, so only the choice of queue keeps a flow in order.
+func TestFlowStaysBehindItsOwnPacketsUnderHTB(t *testing.T) {
+	config, frame := edt(units.Mbit), sized(1500, 1)
+	config.Shaper, config.Fair = ShaperHTB, true
+	r := newRig(t, config, PriceUpdate{})
+	r.book(time.Minute)
+	slot := r.give(frame, flows.Share{Rate: slow})
+	r.repeat(20, frame, skb{}) // these join the bulk queue
+	r.Flows().SetShare(slot, r.Flow(slot).Hash, flows.Share{Rate: units.Gbit, Light: true})
+	flow, light := &r.table.flows[slot], r.counters().Light
+	flow.PaceNs, flow.DepartureNs = 0, 0
+	if r.send(frame); r.counters().Light != light {
+		t.Error("a packet took the light queue while its predecessors wait in the other")
+	}
+	flow.PaceNs, flow.DepartureNs, flow.GoneNs = 0, 0, 0
+	if r.send(frame); r.counters().Light != light+1 {
+		t.Error("the flow does not get the light queue once they have left")
+	}
+}
+
 func TestNewFlowsShareOneBudget(t *testing.T) {
 	const crowd, size = 200, 1000
 	r, start := fairRig(t, PriceUpdate{LightRate: slow, BudgetRate: slow}), monotonic()
