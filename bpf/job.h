@@ -14,6 +14,7 @@ struct job {
 			bool is_l4s;
 			bool is_early;     /* its flow's share sets its wait, and not its turn */
 			bool gains;        /* and that is sooner */
+			bool is_light;     /* it goes to the queue that is served first */
 			__u32 size;        /* as charged */
 			__u32 segments;
 			__u32 probability; /* the link's, * 2^32 */
@@ -22,6 +23,7 @@ struct job {
 			__u64 wait_ns;  /* of this packet */
 			__u64 limit_ns; /* of its wait */
 			__u64 cost;     /* of its flow's share */
+			__u64 departure;
 			struct packet packet;
 		};
 	};
@@ -30,6 +32,8 @@ struct job {
 	struct rem_flow *flow; /* NULL without --fair, or if the table is full */
 	struct rem_host *host; /* NULL unless its host has a rate */
 };
+
+_Static_assert(__builtin_offsetof(struct job, link) == JOB_NUMBERS_SIZE, "forget() must cover all numbers");
 
 /* Makes the verifier forget what it knows of the job's numbers. It would otherwise walk each step once for every
  * path through the steps before it, and give up. This writes to the unused byte, but the verifier cannot tell which.

@@ -93,21 +93,37 @@ static __always_inline bool is_probe(struct __sk_buff *skb, struct job *job)
 	return true;
 }
 
-static __always_inline void find_flow_and_host(struct job *job)
+/* fq takes turns between local sockets, and the packets of a tunnel belong to the sockets inside it. Such a flow
+ * moves to the light queue, where each packet leaves on time, once it has nothing in the other one.
+ */
+static __always_inline bool is_local_tunnel(struct __sk_buff *skb, const struct job *job)
+{
+	struct bpf_sock *socket = skb->sk;
+
+	if (likely(job->packet.protocol == IPPROTO_TCP || !socket || job->flow->gone_ns > job->now))
+		return false;
+	socket = bpf_sk_fullsock(socket);
+	return socket && socket->protocol != job->packet.protocol;
+}
+
+static __always_inline void find_flow_and_host(struct __sk_buff *skb, struct job *job)
 {
 	job->flow = find_flow(job);
 	forget(job);
 	if (!job->flow)
 		return;
 
+	const __u8 ecn = job->packet.tos & ECN_MASK;
+	__u8 kind = job->flow->kind & (REM_FLOW_L4S | REM_FLOW_TUNNEL);
 	__u32 host = job->flow->host;
-	__u8 tos = job->packet.tos;
 
 	/* A packet that is CE already, or resent without ECT, is of the same kind as its flow. */
-	if (!(tos & ECN_MASK) || (tos & ECN_MASK) == ECN_CE)
-		tos = (tos & ~ECN_MASK) | (job->flow->tos & ECN_MASK);
-	job->flow->tos = tos;
-	job->is_l4s = job->link->config.l4s && (tos & ECN_MASK) == ECN_ECT1;
+	if (ecn && ecn != ECN_CE)
+		kind = (kind & ~REM_FLOW_L4S) | (ecn == ECN_ECT1 ? REM_FLOW_L4S : 0);
+	if (is_local_tunnel(skb, job))
+		kind |= REM_FLOW_TUNNEL;
+	job->flow->kind = (job->packet.tos & ~ECN_MASK) | kind;
+	job->is_l4s = job->link->config.l4s && kind & REM_FLOW_L4S;
 	if (unlikely(host))
 		job->host = bpf_map_lookup_elem(&remctl_hosts, &host);
 }
@@ -191,6 +207,7 @@ static __always_inline bool mark_or_drop(struct __sk_buff *skb, struct job *job)
 
 	if (likely(!(price_picks(job) || l4s_queue_is_long(job))) || !job->is_live)
 		return false;
+	forget(job);
 	if (ecn == ECN_CE) {
 		cpu->counters.premarked += job->segments;
 	} else if (ecn && set_ce(skb, &job->packet)) {
@@ -240,11 +257,12 @@ static __always_inline int decide(struct __sk_buff *skb, struct rem_link *link)
 		return PASS;
 	}
 	if (link->config.fair)
-		find_flow_and_host(&job);
+		find_flow_and_host(skb, &job);
 	forget(&job);
 	plan(&job);
 	forget(&job);
 	if (would_wait_too_long(&job) || mark_or_drop(skb, &job)) {
+		forget(&job);
 		class_counters(&job)->dropped += job.segments;
 		charge_drop(&job);
 		return DROP;

@@ -21,7 +21,8 @@ static __always_inline bool set_tos(struct __sk_buff *skb, struct packet *p, __u
  */
 static __always_inline bool set_ce(struct __sk_buff *skb, struct packet *p)
 {
-	return (!p->is_wrapped && bpf_skb_ecn_set_ce(skb)) || set_tos(skb, p, p->tos | ECN_CE);
+	p->tos |= ECN_CE;
+	return (!p->is_wrapped && bpf_skb_ecn_set_ce(skb)) || set_tos(skb, p, p->tos);
 }
 
 static __always_inline void wash(struct __sk_buff *skb, struct packet *p)

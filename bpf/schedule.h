@@ -19,6 +19,8 @@
 #define SMALL_PACKET 400
 /* Only EDT leaves the limit to the datapath. */
 #define NO_LIMIT_NS (1ULL << 60)
+/* Under HTB, an L4S flow that lets its wait grow past this loses its priority. */
+#define L4S_PRIORITY_NS (20 * MS)
 /* The time at which a packet leaves the bulk queue is known only to about this. */
 #define BULK_MARGIN_NS (2 * MS)
 
@@ -67,7 +69,8 @@ static __always_inline void plan(struct job *job)
 		return;
 	if (unlikely(job->host)) {
 		job->wait_ns = MAX(job->wait_ns, lead(&job->host->clock_ns, job->now));
-		job->limit_ns = job->host->limit_ns;
+		if (job->delay_ns <= job->limit_ns)
+			job->limit_ns = job->host->limit_ns;
 	}
 	job->cost = flow->cost ? (__u64)flow->cost << (REM_COST_SHIFT - REM_FLOW_COST_SHIFT) : link->update.new_flow_cost;
 
@@ -92,7 +95,9 @@ static __always_inline bool is_light(const struct job *job)
 	if (job->link->config.shaper == REM_SHAPER_EDT)
 		return job->is_early && !job->wait_ns && (flow->light || !flow->cost);
 	/* Here the light queue is the only way past the others, and a busy flow that leaves it cannot come back. */
-	return (job->is_l4s && !flow->limit) || (job->is_early && (flow->light || (!flow->cost && !job->wait_ns)));
+	if (job->is_l4s && flow->cost)
+		return job->is_live && !flow->limit && (job->is_early ? job->wait_ns : job->delay_ns) < L4S_PRIORITY_NS;
+	return job->is_early && (flow->cost ? flow->light : job->is_l4s || !job->wait_ns);
 }
 
 /* Takes the packet's time from every clock, and returns when it leaves. */
@@ -152,28 +157,28 @@ static __always_inline void schedule(struct __sk_buff *skb, struct job *job)
 {
 	const struct rem_link *link = job->link;
 	struct rem_flow *flow = job->flow;
-	bool light = is_light(job);
-	__u64 departure = take_turn(job);
 
+	job->is_light = is_light(job);
+	forget(job);
+	job->departure = take_turn(job);
+	forget(job);
 	if (flow) {
 		flow->bytes += job->size;
 		flow->packets += job->segments;
-		if (light)
+		if (job->is_light)
 			job->cpu->counters.light += job->segments;
 		else
-			flow->gone_ns = MAX(flow->gone_ns, bulk_gone(job, departure - job->now));
+			flow->gone_ns = MAX(flow->gone_ns, bulk_gone(job, job->departure - job->now));
 	}
 	if (link->config.shaper == REM_SHAPER_NONE)
 		return;
 	if (link->config.shaper == REM_SHAPER_EDT) {
-		stamp(skb, link, departure, job->now, job->is_live);
-		if (job->packet.protocol != IPPROTO_TCP) {
-			/* fq takes turns between hashes and between sockets, and the packets of a tunnel differ in both.
-			 * The hash can be changed. For the sockets, the light queue sends each packet on time.
-			 */
+		stamp(skb, link, job->departure, job->now, job->is_live);
+		/* fq takes turns between hashes, and the packets of a tunnel have those of the flows inside it. */
+		if (job->packet.protocol != IPPROTO_TCP)
 			bpf_set_hash(skb, job->packet.hash);
-			light = light || skb->sk;
-		}
+		if (flow && flow->kind & REM_FLOW_TUNNEL)
+			job->is_light = true;
 	}
-	choose_queue(skb, link, light);
+	choose_queue(skb, link, job->is_light);
 }

@@ -54,7 +54,10 @@ static __always_inline __u64 book(__u64 *clock, __u64 duration, __u64 now)
 	/* The loader fills this in, and the verifier then removes the branch that is not taken. */
 	asm("%0 = HAS_ATOMICS ll" : "=r"(has_atomics));
 	if (unlikely(!has_atomics)) {
-		free_at = MAX(free_at, now);
+		/* These machines read a word at a time. A value that is torn upwards would stop the link for seconds. */
+		__u64 again = READ_ONCE(*clock);
+
+		free_at = MAX(MIN(free_at, again), now);
 		*clock = free_at + duration;
 		return free_at;
 	}

@@ -179,6 +179,8 @@ struct rem_flow_key {
 	__u32 ports; /* as in the packet */
 };
 
+enum rem_flow_kind { REM_FLOW_L4S = 1, REM_FLOW_TUNNEL = 2 };
+
 /* A packet that is neither marked nor dropped touches the first 64 bytes only. */
 struct rem_flow {
 	__u64 pace_ns;      /* when its share would have sent all that it was allowed to */
@@ -188,7 +190,7 @@ struct rem_flow {
 	__u32 packets;
 	__u32 marked;
 	__u32 dropped;
-	__u8 tos; /* of its last packet, with the last ECT code point */
+	__u8 kind; /* the DSCP of its last packet << 2 | enum rem_flow_kind */
 	__u8 protocol;
 	__u8 is_new; /* has sent without a share, and the pricer has not noticed yet */
 	/* The pricer writes the fields from here to host. */

@@ -66,7 +66,7 @@ type bpfRemFlow struct {
 	Packets     uint32
 	Marked      uint32
 	Dropped     uint32
-	Tos         uint8
+	Kind        uint8
 	Protocol    uint8
 	IsNew       uint8
 	Light       uint8

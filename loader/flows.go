@@ -66,7 +66,7 @@ func (t *flowTable) hash(slot int) uint32 {
 func (t *flowTable) Count(slot int) flows.Count {
 	flow := &t.flows[slot]
 	return flows.Count{
-		Hash: t.hash(slot), Class: flows.Class(t.link.Sharing.ClassOf[flow.Tos>>2]),
+		Hash: t.hash(slot), Class: flows.Class(t.link.Sharing.ClassOf[flow.Kind>>2]),
 		Bytes: atomic.LoadUint64(&flow.Bytes), Packets: flow.Packets,
 		Marked: flow.Marked, Dropped: flow.Dropped, Refused: flow.Policed,
 	}
@@ -177,8 +177,14 @@ func (t *flowTable) HostQueue(host int, now time.Duration) time.Duration {
 func (t *flowTable) SetHost(host int, rate units.Rate, probability float64) {
 	to := &t.hosts[host]
 	limit := max(hostLimit, time.Duration(t.link.Config.LimitNs), rate.Time(hostLimitFrames*units.FullFrame))
+	if config := &t.link.Config; Shaper(config.Shaper) == ShaperEDT {
+		// Its packets wait in the link's qdisc, and a slow host must not fill more than half of that.
+		limit = min(limit, time.Duration(float64(config.LimitNs)*max(float64(cost(rate))/float64(config.Cost)/2, 1)))
+	}
 	limit += t.freeHostQueue()
-	atomic.StoreUint64(&to.Cost, cost(rate))
+	if atomic.SwapUint64(&to.Cost, cost(rate)) != cost(rate) {
+		atomic.StoreUint64(&to.ClockNs, 0) // what was booked at another rate could block the host for seconds
+	}
 	atomic.StoreUint64(&to.LimitNs, uint64(limit))
 	atomic.StoreUint64(&to.Probability, fixedProbability(probability))
 }

@@ -1,6 +1,7 @@
 package loader
 
 import (
+	"bytes"
 	"encoding/binary"
 	"testing"
 	"time"
@@ -192,13 +193,37 @@ func TestHostsRateIsALinkOfItsOwn(t *testing.T) {
 	r, frame := fairRig(t, PriceUpdate{}), sized(1000, 1)
 	r.give(frame, flows.Share{Rate: slow, LimitedHost: 1})
 	r.book(0)
-	r.link.Config.LimitNs = uint64(time.Second)
+	r.link.Config.LimitNs = uint64(2 * time.Second)
 	r.Flows().SetHost(1, 2*slow, 0)
 	first := r.repeat(20, frame, skb{}).stamp
 	checkDuration(t, "20 packets at the host's rate", r.repeat(20, frame, skb{}).stamp-first, 20*1000, 2*slow)
 	if !r.repeat(100, frame, skb{}).dropped {
 		t.Errorf("its queue has no limit: %s", r.Flows().HostQueue(1, monotonic()))
 	}
+	if r.Flows().SetHost(1, 100*units.Kbit, 0); r.send(frame).dropped {
+		t.Error("the queue from its old rate blocks it")
+	}
+}
+
+func TestLimitedHostCannotFillTheLinkPastItsLimit(t *testing.T) {
+	r, frame := fairRig(t, PriceUpdate{}), sized(1000, 1)
+	r.give(frame, flows.Share{Rate: slow, LimitedHost: 1})
+	r.Flows().SetHost(1, slow, 0)
+	r.link.Config.LimitNs = uint64(100 * time.Millisecond)
+	r.book(0)
+	if r.repeat(100, frame, skb{}); r.booked()-monotonic() > 120*time.Millisecond {
+		t.Errorf("it has booked %s of the link", r.booked()-monotonic())
+	}
+}
+
+func TestWashKeepsAMark(t *testing.T) {
+	eachKind(func(name string, d datagram) {
+		r := newRig(t, Config{ECN: true, Wash: true}, certain)
+		got := r.send(d.with(ect0).frame()).frame
+		if d.washed = true; !bytes.Equal(got, d.with(ce).frame()) {
+			t.Errorf("%s: %x", name, got)
+		}
+	})
 }
 
 func TestIncomingDropsAreChargedForHalfTheLinkAtMost(t *testing.T) {

@@ -30,7 +30,7 @@ type Link interface {
 }
 
 const (
-	heartbeat  = time.Second            // between price updates for an idle link
+	heartbeat  = 500 * time.Millisecond // between price updates for an idle link
 	quietSpell = 500 * time.Millisecond // without price, queue or much traffic, makes a link idle
 	retryAfter = 100 * time.Millisecond
 )

@@ -46,7 +46,8 @@ func (c *controller) share(now time.Duration, o observation, line units.Rate) {
 	if planned, isKept := c.sharer.Table.PlannedQueue(now); isKept {
 		wait = planned + update.Overdue
 	}
-	c.sharer.Step(now, shares.Link{Rate: line, Wait: wait, Target: o.targetDelay, Probability: update.Probability})
+	target := max(o.targetDelay, twoPackets(line, o.packetSize)) // rem-rate may aim for an empty queue
+	c.sharer.Step(now, shares.Link{Rate: line, Wait: wait, Target: target, Probability: update.Probability})
 	update.LightRate = c.sharer.NewFlowShare()
 }
 

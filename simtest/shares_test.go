@@ -129,3 +129,10 @@ func TestLinkAndSlowFlowAreMarkedAtThePrice(t *testing.T) {
 	within(t, "the link's marks for each that the price asks for", marked/probability, 0.9, 1.1)
 	within(t, "the slow flow's", float64(seen.Marked)/float64(seen.Received)/probability, 0.8, 1.2)
 }
+
+func TestSharesHoldWithATargetOfZero(t *testing.T) {
+	virtual := settings.Values{"law": "rem-rate", "target": "0", "capacity": "9mbit"}
+	r := run(t, link(10*mbit, scenario.Group{Name: "cubic", Flows: 4, ECN: true}).With(virtual), scenario.Remctl)
+	within(t, "goodput in %", r.GoodputPct, 80, 92)
+	within(t, "bulk delay in ms", r.Bulk.Mean, 0, 5)
+}

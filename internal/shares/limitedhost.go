@@ -52,8 +52,8 @@ func (l *limitedHosts) find(s *Sharer, h *host) *limitedHost {
 	}
 	if limited.rate != h.rule.Rate {
 		limited.rate, limited.law = h.rule.Rate, s.NewLaw(h.rule.Rate)
-		s.Table.SetHost(limited.index, limited.rate, 0)
 	}
+	s.Table.SetHost(limited.index, limited.rate, limited.probability) // its limit follows the link's settings
 	limited.sending += h.rate
 	limited.isSeen = true
 	return limited

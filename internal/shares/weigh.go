@@ -20,8 +20,9 @@ const (
 
 	signalledBoost = 50
 
-	// A flow gets at most this many signals a second for each target of queue, plus this multiple of those that it has been getting.
-	firstSignals = 30
+	// A flow gets at most this many signals a second for each target of queue,
+	// plus this multiple of those that it has been getting.
+	firstSignals = 8
 	signalGrowth = 3
 )
 
@@ -101,8 +102,8 @@ func (f *flow) isSlow() bool {
 	return f.isLight && (isSmall || (f.key.Protocol != unix.IPPROTO_TCP && f.rate < slowUse*f.share))
 }
 
-// boundWeight returns the most that a flow's weight may be. The price may be high because another flow needs many signals, as BBR and DCTCP
-// do. A flow that needs one must not get dozens in the moment in which it is the one over its share.
+// boundWeight returns the most that a flow's weight may be. The price may be high because another flow needs many
+// signals, as BBR and DCTCP do. A flow that needs one must not get dozens in the moment in which it is ahead.
 func (f *flow) boundWeight(link Link) float64 {
 	signals := firstSignals*max(float64(link.Wait)/float64(link.Target), 1) + signalGrowth*(f.marks+f.drops)
 	probability := min(signals/max(f.packets+f.drops, 1e-9), 1)

@@ -47,6 +47,15 @@ func (l *queue) chargeDropsToHTB(now time.Duration) {
 	}
 }
 
+// Withdraw also gives HTB back the rate that was taken off it, since nothing will correct that any more.
+func (l *queue) Withdraw() {
+	l.Datapath.Withdraw()
+	if l.drops.rate > 0 && l.Shaper() == loader.ShaperHTB {
+		l.drops.rate = 0
+		_ = l.setHTBRate(cmp.Or(l.rateInForce(), l.settings.Rate)) // the device may be gone
+	}
+}
+
 func (l *queue) setHTBRate(line units.Rate) error {
 	shape := tcctl.Shape{Rate: max(line-l.drops.rate, line/2), Framing: l.settings.Framing, Frame: l.frame}
 	return l.conn.SetHTBRate(l.ifindex, shape)
