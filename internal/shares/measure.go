@@ -47,6 +47,7 @@ type flow struct {
 	// These are averaged like its rate, and count packets a second.
 	packets, marks, drops, refusals float64
 
+	usualSignals        float64 // a second, over usualWindow
 	signalled           float64 // 1 after a signal, and fading
 	usualUse, usualGain float64 // its rate against its share over usualWindow, and this scan's weight in that
 	isLight             bool
@@ -131,6 +132,7 @@ func (f *flow) add(count flows.Count, elapsed time.Duration) {
 	f.refusals += (float64(refusals)*perSecond - f.refusals) * gain
 	f.signalled = min(f.signalled*(1-gainOver(signalMemory, elapsed))+float64(marks+drops+refusals), 1)
 	f.usualGain = gainOver(max(usualWindow, 2*window), elapsed)
+	f.usualSignals += (float64(marks+drops)*perSecond - f.usualSignals) * f.usualGain
 }
 
 // gainOver returns the weight of a new sample in a moving average: about 1 − exp(−elapsed ÷ window).

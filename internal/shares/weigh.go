@@ -21,7 +21,7 @@ const (
 	signalledBoost = 50
 
 	// A flow gets at most this many signals a second for each target of queue,
-	// plus this multiple of those that it has been getting.
+	// plus this multiple of those that it gets now and usually.
 	firstSignals = 8
 	signalGrowth = 3
 )
@@ -105,7 +105,8 @@ func (f *flow) isSlow() bool {
 // boundWeight returns the most that a flow's weight may be. The price may be high because another flow needs many
 // signals, as BBR and DCTCP do. A flow that needs one must not get dozens in the moment in which it is ahead.
 func (f *flow) boundWeight(link Link) float64 {
-	signals := firstSignals*max(float64(link.Wait)/float64(link.Target), 1) + signalGrowth*(f.marks+f.drops)
+	signals := firstSignals * max(float64(link.Wait)/float64(link.Target), 1)
+	signals += signalGrowth * (f.marks + f.drops + f.usualSignals)
 	probability := min(signals/max(f.packets+f.drops, 1e-9), 1)
 	return min(probability/max(link.Probability, 1e-12), heaviestWeight)
 }
