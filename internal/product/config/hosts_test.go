@@ -41,7 +41,7 @@ func TestFaultsInRulesGetTheirLine(t *testing.T) {
 		host + "weight = -1":                  `:6: weight: `,
 		host + `name = "a\n::2"`:              `:6: name: .*cannot be printed`,
 		host + "target = '5ms'":               `:6: target belongs to the interface`,
-		host + "adderss = '::2'":              `:6: .*did you mean address\?`,
+		host + "addrss = '::2'":               `:6: .*did you mean address\?`,
 		"[[interface.host]]\naddress = 'nas'": `:5: address: "nas" is not an IP address`,
 		"[[interface.host]]\naddress = []":    `:4: .*has no address`,
 		"[interface.host]":                    `:4: write \[\[interface.host\]\]`,
