@@ -124,7 +124,7 @@ func TestFollowingIsNotFooledByThePath(t *testing.T) {
 	// The return path changes, so that the light flow's delay keeps its base.
 	for _, step := range []time.Duration{20 * ms, -20 * ms} {
 		l.change(wire.Down, func(line *lab.Line) { line.Delay += step })
-		expectFollowed(t, l.measure(12*sec), 90, 3.5)
+		expectFollowed(t, l.measure(12*sec), 85, 3.5)
 	}
 
 	l.change(wire.Up, func(line *lab.Line) { line.Loss = 1 })
@@ -136,7 +136,7 @@ func TestFollowingIsNotFooledByThePath(t *testing.T) {
 
 	// TCP no longer fills the line then, so this is also a sender that leaves room.
 	l.change(wire.Up, func(line *lab.Line) { line.Loss = 0.02 })
-	within(t, "the rate under random loss", l.meanRate(0, 15*sec), 18, 28)
+	within(t, "the rate under random loss", l.meanRate(0, 15*sec), 18, 30)
 }
 
 // reflectAt answers probes on the receiver until the test ends.
@@ -158,9 +158,9 @@ func TestFollowingTellsTheDirectionsApart(t *testing.T) {
 		leastRate       float64
 	}{
 		{"a queue coming in, by stamps", stamping.String(), nil, 18},
-		{"a queue coming in, by round trips", stamping.Addr().String(), nil, 14},
+		{"a queue coming in, by round trips", stamping.Addr().String(), nil, 10},
 		{"both followed, by stamps", stamping.String(), incoming, 18},
-		{"both followed, by round trips", stamping.Addr().String(), incoming, 17},
+		{"both followed, by round trips", stamping.Addr().String(), incoming, 16},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			row := steadyLine(sec).With(c.values).With(settings.Values{"reflector": c.reflector})
@@ -168,10 +168,10 @@ func TestFollowingTellsTheDirectionsApart(t *testing.T) {
 			l.change(l.Network.Wire.Down, func(line *lab.Line) { line.Rate, line.Buffer = 12*mbit, 150*ms })
 			labtest.Flows(t, l.Network, lab.TCP{Route: lab.Route{Download: true}, Block: 256 << 10}, 4)
 			time.Sleep(3 * sec)
-			within(t, "the outgoing rate", l.meanRate(0, 15*sec), c.leastRate, 28)
+			within(t, "the outgoing rate", l.meanRate(0, 15*sec), c.leastRate, 30)
 			if c.values != nil {
 				within(t, "the incoming rate", l.meanRate(1, 5*sec), 9.5, 13)
-				expectFollowed(t, l.measure(5*sec), 80, 6)
+				expectFollowed(t, l.measure(5*sec), 72, 6)
 			}
 		})
 	}

@@ -33,6 +33,7 @@ type sample struct {
 	crossed   units.Bytes
 	crossedAt time.Duration
 
+	crowded   bool // the delay includes the other direction, where traffic flows that nothing shapes
 	elsewhere bool // any queue is more likely in the other direction
 }
 
@@ -90,6 +91,11 @@ func (d *direction) defersTo(other *direction) bool {
 		return d.load.rate < other.load.rate
 	}
 	return d.fullness() < other.fullness()/2
+}
+
+// isUnshapedBeside reports whether this direction has no shaper, and carries more than the other's acknowledgements.
+func (d *direction) isUnshapedBeside(other *direction) bool {
+	return d.limits.Max == 0 && d.load.rate > max(other.load.rate/5, 2*quietRate)
 }
 
 // threshold is the delay above the base from which a queue is assumed. A probe may wait for a packet on any line.

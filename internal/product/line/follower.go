@@ -93,6 +93,9 @@ func (f *follower) add(e evidence) (foreign bool) {
 	case e.excess <= e.threshold:
 		if f.hasQueue() {
 			f.conclude(e.received)
+			if e.crowded { // The queue may have been the other direction's, so the cut does not outlast it.
+				f.level = max(f.level, min(f.before, f.safeRate()))
+			}
 		}
 		f.queued, f.trial = 0, trial{}
 		f.grow(e)
@@ -106,7 +109,7 @@ func (f *follower) add(e evidence) (foreign bool) {
 	}
 	f.checkBase(e)
 	f.rate = f.clamp(f.rate)
-	if e.received-f.notedAt >= time.Second && e.load.rate > f.level/2 {
+	if e.received-f.notedAt >= time.Second && e.load.rate > f.level/2 && (!e.crowded || f.queued == 0) {
 		f.notedAt = e.received
 		f.usual.add(f.level)
 	}
