@@ -16,7 +16,7 @@ const (
 	pressureRise  = 1.5 // per second
 	pressureAfter = 100 * time.Millisecond
 	// At the lowest rate no deeper cut is possible, and a delay that stands for this long fails the trial.
-	patienceAtMin = 2 * time.Second
+	lowestPatience = 2 * time.Second
 )
 
 // trial finds out whether a delay is a queue of our own making. Such a queue keeps the line busy, however little
@@ -54,7 +54,7 @@ func (t *trial) fails(e evidence, queued int, atMin bool) bool {
 		return false
 	}
 	return idle > idleProof+2*e.threshold ||
-		atMin && e.load.rate > t.line/headroom && e.sent-t.from.sent > patienceAtMin
+		atMin && e.load.rate > t.line/headroom && e.sent-t.from.sent > lowestPatience
 }
 
 // pressure returns the share of the line's rate by which to cut deeper, so that the trial comes to an end.
