@@ -94,9 +94,9 @@ func (n *Network) pathDelay(route Route) (delay time.Duration) {
 }
 
 func (s *Stream) open(n *Network) (err error) {
-	origin, from := n.Sender(), netip.AddrPort{}
 	sink, source, to := n.endpoints(s.udp.Route)
-	if from = netip.AddrPortFrom(source, to.Port()); s.udp.Download {
+	origin, from := n.Sender(), netip.AddrPortFrom(source, to.Port())
+	if s.udp.Download {
 		origin, sink, from, to = sink, origin, to, from
 	}
 	if Simulated() {

@@ -67,9 +67,10 @@ func (r Row) start(network *lab.Network, t *traffic) error {
 			continue
 		}
 		udp := lab.UDP{Route: r.route(t.Group, host), Rate: t.Rate}
-		if t.Kind == Call {
+		switch t.Kind {
+		case Call:
 			udp = lab.Call(udp.Route, t.Rate)
-		} else if t.Kind == light {
+		case light:
 			udp.Frame = lightFrame
 		}
 		udp.ECT, udp.L4S = t.ECN, t.L4S
