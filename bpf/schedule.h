@@ -54,7 +54,7 @@ static __always_inline bool budget_has_room(const struct job *job)
 	/* Small packets and light flows draw deeper, so that transfers do not push calls and DNS out. */
 	if (job->size < SMALL_PACKET || job->flow->light)
 		depth *= 2;
-	return lead(budget_clock(job), job->now) <= depth;
+	return lead(budget_clock(job), job->now) + time_of(job->size, budget_cost(job)) <= depth;
 }
 
 /* Works out how long the packet would wait. */
@@ -92,12 +92,16 @@ static __always_inline bool is_light(const struct job *job)
 
 	if (!flow || flow->gone_ns > job->now)
 		return false;
+
+	/* The segments of a large offloaded packet would hold up the light queue. */
+	bool is_early = job->is_early && (job->segments == 1 || job->size <= 2 * ETH_FRAME_LEN);
+
 	if (job->link->config.shaper == REM_SHAPER_EDT)
-		return job->is_early && !job->wait_ns && (flow->light || !flow->cost);
+		return is_early && !job->wait_ns && (flow->light || !flow->cost);
 	/* Here the light queue is the only way past the others, and a busy flow that leaves it cannot come back. */
 	if (job->is_l4s && flow->cost)
 		return job->is_live && !flow->limit && (job->is_early ? job->wait_ns : job->delay_ns) < L4S_PRIORITY_NS;
-	return job->is_early && (flow->cost ? flow->light : job->is_l4s || !job->wait_ns);
+	return is_early && (flow->cost ? flow->light : job->is_l4s || !job->wait_ns);
 }
 
 /* Takes the packet's time from every clock, and returns when it leaves. */

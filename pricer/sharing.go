@@ -47,7 +47,9 @@ func (c *controller) share(now time.Duration, o observation, line units.Rate) {
 		wait = planned + update.Overdue
 	}
 	target := max(o.targetDelay, twoPackets(line, o.packetSize)) // rem-rate may aim for an empty queue
-	c.sharer.Step(now, shares.Link{Rate: line, Wait: wait, Target: target, Probability: update.Probability})
+	c.sharer.Step(now, shares.Link{
+		Rate: line, Drained: c.meter.rate(), Wait: wait, Target: target, Probability: update.Probability,
+	})
 	update.LightRate = c.sharer.NewFlowShare()
 }
 

@@ -70,7 +70,7 @@ func TestRulesChangeLiveAndSurviveATakeover(t *testing.T) {
 	running := labtest.Flows(t, network, lab.TCP{ECN: true}, 3)
 	// The bounds only tell the rules apart.
 	expect := func(when string, megabits float64) {
-		time.Sleep(3 * sec)
+		time.Sleep(8 * sec) // The queue that a dead pricer leaves drives the host's price high for a while.
 		bottleneck := lab.Bottleneck{Node: network.Router(), Device: lab.Out, Rate: mbit}
 		got := labtest.Measure(t, bottleneck, 4*sec, running).Goodput()
 		within(t, "the host's Mbit/s "+when, got, 0.94*megabits, 1.03*megabits)

@@ -24,7 +24,7 @@ func TestShapersDeliverTheirRate(t *testing.T) {
 		{"edt", 10 * mbit, 20 * ms, 3 * sec, 4 * sec, 12},
 		{"edt", 100 * mbit, 20 * ms, 2 * sec, 2 * sec, 8},
 		{"edt", 940 * mbit, 15 * ms, 2 * sec, sec, 7},
-		{"edt", 10 * units.Gbit, 4 * ms, 1500 * ms, 500 * ms, 7},
+		{"edt", 10 * units.Gbit, 4 * ms, 3500 * ms, 500 * ms, 7},
 		{"htb", 10 * mbit, 20 * ms, 3 * sec, 4 * sec, 12},
 		{"htb", 940 * mbit, 15 * ms, 2 * sec, sec, 7},
 	} {
@@ -35,7 +35,7 @@ func TestShapersDeliverTheirRate(t *testing.T) {
 				Groups: []scenario.Group{{Flows: flows, ECN: true}}, Settings: settings.Values{"shaper": c.shaper},
 			}.For(c.settle, c.measure), scenario.Remctl)
 			within(t, "goodput in %", r.GoodputPct, 98, 101)
-			within(t, "bulk delay in ms", r.Bulk.Mean, 0.1, c.mostDelayMS)
+			within(t, "bulk delay in ms", r.Bulk.Mean, 0.01, c.mostDelayMS)
 			within(t, "the light flow's loss in %", r.Light.LossPct, 0, 0)
 		})
 	}

@@ -91,6 +91,9 @@ func TestFramingIsCharged(t *testing.T) {
 			{overhead: 120, layer: units.PTM, charged: 325},
 		} {
 			t.Run(fmt.Sprintf("%s, overhead %d, mpu %d", line.layer, line.overhead, line.mpu), func(t *testing.T) {
+				if shaper == "htb" && line.overhead < 0 { // it makes up for a negative overhead as for full frames
+					line.charged = frame * (units.FullFrame + units.Bytes(line.overhead)) / units.FullFrame
+				}
 				network := labtest.Network(t, lab.Config{Offload: true})
 				labtest.REM(t, network.Router(), lab.Out, backlogged(shaper, settings.Rate, rate).With(settings.Values{
 					"overhead": strconv.Itoa(line.overhead), "mpu": strconv.Itoa(line.mpu),

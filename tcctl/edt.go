@@ -86,9 +86,11 @@ func (c *Conn) setSegmentedTree(link Link, shape Shape) error {
 		rate: shape.Rate * segmenterSpeed, framing: shape.Framing, limit: uint32(shape.Limit),
 		burst: shape.largestFrame() + shape.Rate.Bytes(segmenterBurst),
 	}
-	// tbf knows no negative overhead, and would charge some packets a whole cell more than the datapath does.
-	if shape.Framing.Overhead < 0 && shape.Framing.LinkLayer == units.ATM {
+	// tbf knows no negative overhead, and must never charge a packet more than the datapath does.
+	if shape.Framing.Overhead < 0 {
+		const small = 128 // smaller packets seldom fill a link
 		segmenter.framing = units.Framing{}
+		segmenter.rate *= max(small/units.Rate(shape.Framing.Charge(small)), 1)
 	}
 	if cmp.Or(shape.LowestRate, shape.Rate) < segmentBelow {
 		segmenter.segment = shape.largestFrame()

@@ -90,8 +90,9 @@ func (s *Sharer) divide(elapsed time.Duration, link Link) {
 	s.sum(link)
 	s.root.share = link.Rate
 	// A queue shows that the link is full. It may be slower than its rate says, or lose part of it to dropped packets.
+	// The flows' rates are not all there is to go by, since they fade between bursts.
 	if link.Wait > link.Target && s.root.rate > 0 {
-		s.root.share = min(link.Rate, max(s.root.rate, link.Rate/100))
+		s.root.share = min(link.Rate, max(s.root.rate, cmp.Or(link.Drained, link.Rate)/2))
 	}
 	for class := range s.classes {
 		s.root.give(&s.classes[class])

@@ -24,6 +24,7 @@ const (
 // Link is the state of the link that is being shared.
 type Link struct {
 	Rate        units.Rate    // in the bytes that the datapath charges
+	Drained     units.Rate    // as measured while there was a queue; 0 if there has been none
 	Wait        time.Duration // of a packet that takes its turn
 	Target      time.Duration
 	Probability float64

@@ -20,6 +20,10 @@ const (
 
 	signalledBoost = 50
 
+	// From this many targets of queue to one more, flows get marks down to this much less of their share.
+	longQueue = 3
+	spreadUse = 0.5
+
 	// A flow gets at most this many signals a second for each target of queue,
 	// plus this multiple of those that it gets now and usually.
 	firstSignals = 8
@@ -27,18 +31,19 @@ const (
 )
 
 // excess rises steeply with a node's use, so that the marks go to those that are furthest over their share.
-func (n *node) excess() float64 {
-	over := max(min(n.use, mostUse)-unmarkedUse, 0)
+func (n *node) excess(unmarked float64) float64 {
+	over := max(min(n.use, mostUse)-unmarked, 0)
 	return over * over
 }
 
 // excess also keeps the marks on a flow that has just had one, until it yields. It takes a round trip to do so, and
 // the price goes on rising meanwhile. Marks that moved on would make many flows back off where one is enough.
-func (f *flow) excess() float64 {
+// A long queue needs many to back off, so then the marks spread over all flows that are near their share.
+func (f *flow) excess(spread float64) float64 {
 	if f.isLight || f.isFlood() {
 		return 0
 	}
-	return f.node.excess() * (1 + signalledBoost*f.signalled)
+	return f.node.excess(unmarkedUse-spread*spreadUse) * (1 + (1-spread)*signalledBoost*f.signalled)
 }
 
 // markableExcess is the excess of a host or class, if it has a flow that can take marks.
@@ -46,7 +51,7 @@ func (n *node) markableExcess() float64 {
 	if n.pressure == 0 {
 		return 0
 	}
-	return n.excess()
+	return n.excess(unmarkedUse)
 }
 
 // part returns a child's weight in its parent's marks. Over the parent's bytes these average 1.
@@ -59,9 +64,10 @@ func (n *node) part(excess float64) float64 {
 
 // weigh decides whose packets carry the link's marks.
 func (s *Sharer) weigh(link Link) {
+	spread := min(max(float64(link.Wait)/float64(link.Target)-longQueue, 0), 1)
 	for index := range s.flows {
 		f := &s.flows[index]
-		f.host.pressure += float64(f.rate) * f.excess()
+		f.host.pressure += float64(f.rate) * f.excess(spread)
 	}
 	for _, h := range s.hosts {
 		h.class.pressure += float64(h.rate) * h.markableExcess()
@@ -79,7 +85,7 @@ func (s *Sharer) weigh(link Link) {
 	toMark := float64(s.root.rate) * (1 + s.meanWeight.shortfall) // the rate that the weights must add up to
 	for index := range s.flows {
 		f := &s.flows[index]
-		f.markingInHost = f.host.part(f.excess())
+		f.markingInHost = f.host.part(f.excess(spread))
 		f.marking = f.host.marking * f.markingInHost
 		f.heaviest = f.boundWeight(link)
 		if f.isSlow() {
