@@ -24,8 +24,8 @@ type pricedLink struct {
 func (l *pricedLink) Config() *pricer.Config    { return &l.config }
 func (l *pricedLink) Flow(slot int) pricer.Flow { return pricer.Flow(l.Datapath.Flow(slot)) }
 
-func (l *pricedLink) Publish(update pricer.Quote, now time.Duration) {
-	l.Datapath.Publish(loader.Quote(update), now)
+func (l *pricedLink) Publish(update pricer.PriceUpdate, now time.Duration) {
+	l.Datapath.Publish(loader.PriceUpdate(update), now)
 }
 
 func (l *pricedLink) Sample(round time.Duration) (pricer.Sample, error) {

@@ -27,7 +27,7 @@ func (q *standingQueue) Sample(time.Duration) (pricer.Sample, error) {
 	return pricer.Sample{Length: 120, Backlog: 120 * 1500, Sent: sent, SentPackets: uint32(sent / 1500)}, nil
 }
 
-func (q *standingQueue) Publish(update pricer.Quote, now time.Duration) {
+func (q *standingQueue) Publish(update pricer.PriceUpdate, now time.Duration) {
 	fmt.Printf("%v: price %.2f\n", now, update.Price)
 }
 

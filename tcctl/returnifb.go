@@ -54,7 +54,7 @@ func (c *Conn) addReturnQdiscs(device Link, back *tc.Bpf) error {
 		}
 	}
 	for queue := device.TxQueues - 1; queue >= 0; queue-- {
-		parent, handle := uint32(tc.HandleRoot), queueHandles+uint32(queue)<<16
+		parent, handle := tc.HandleRoot, queueHandles+uint32(queue)<<16
 		if device.TxQueues > 1 {
 			parent = tag<<16 | uint32(queue+1)
 		}

@@ -23,7 +23,7 @@ const (
 	bulkFQHandle
 
 	probeHandle  uint32 = (tag - 1) << 16 // is never in use
-	queueHandles uint32 = 0x6000 << 16     // and up, one for each transmit queue
+	queueHandles uint32 = 0x6000 << 16    // and up, one for each transmit queue
 )
 
 func isOurRoot(root Qdisc) bool {

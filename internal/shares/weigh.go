@@ -6,19 +6,17 @@ import (
 	"github.com/remctl/remctl/internal/units"
 )
 
-const (
-	heaviestWeight = 250 // the datapath's largest is 256
-	// Transports that react to marks send packets at least this large.
-	bulkPacket units.Bytes = 1200
-	slowUse                = 0.25
-)
+// Transports that react to marks send packets at least this large.
+const bulkPacket units.Bytes = 1200
 
 const (
 	// Below this use of its share a node gets no marks, and above the other it gets no more.
 	unmarkedUse = 0.99
 	mostUse     = 2
 
+	heaviestWeight = 250 // the datapath's largest is 256
 	signalledBoost = 50
+	slowUse        = 0.25
 
 	// From this many targets of queue to one more, flows get marks down to this much less of their share.
 	longQueue = 3

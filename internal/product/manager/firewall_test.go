@@ -28,7 +28,7 @@ const (
 	datagrams = 20
 )
 
-func ingressChain(family, device string) string {
+func ingressChain(family string) string {
 	return fmt.Sprintf(`nft 'table %s wall { chain enter { type filter hook ingress device %s priority 0; %s }; }'`,
 		family, device, dropAndCount)
 }
@@ -74,7 +74,7 @@ func usesReturnPath(t *testing.T, namespace *lab.Namespace) bool {
 func TestChainsRunOnceBehindTheShaper(t *testing.T) {
 	t.Parallel()
 	for name, ruleset := range map[string]string{
-		"netdev ingress": ingressChain("netdev", device), "inet ingress": ingressChain("inet", device),
+		"netdev ingress": ingressChain("netdev"), "inet ingress": ingressChain("inet"),
 		"egress": lanEgress,
 	} {
 		for _, first := range []string{"the chain", "remctl"} {
@@ -128,7 +128,7 @@ func TestNeighboursRunOnceOnTheReturnPath(t *testing.T) {
 			t.Parallel()
 			network := labtest.Network(t, lab.Config{})
 			router := network.Router()
-			labtest.Shell(t, router, ingressChain("netdev", device))
+			labtest.Shell(t, router, ingressChain("netdev"))
 			attach(t, router, device, bothWays)
 			theirs := n.add(t, router) // ahead of the guard
 			labtest.Eventually(t, "it sees each packet once", func() bool {
@@ -148,7 +148,7 @@ func TestDamagedReturnPathNeitherCutsNorLeaks(t *testing.T) {
 			t.Parallel()
 			network := labtest.Network(t, lab.Config{})
 			router := network.Router()
-			labtest.Shell(t, router, ingressChain("netdev", device))
+			labtest.Shell(t, router, ingressChain("netdev"))
 			attach(t, router, device, bothWays)
 			attached := labtest.Snapshot(t, router)
 			if !needsPricer {
@@ -173,7 +173,7 @@ func TestStatusShowsAChainThatADeadPricerMissed(t *testing.T) {
 	namespace := labtest.Namespace(t, addDevice)
 	attach(t, namespace, device, bothWays)
 	signalPricer(t, namespace, unix.SIGKILL)
-	labtest.Shell(t, namespace, ingressChain("netdev", device))
+	labtest.Shell(t, namespace, ingressChain("netdev"))
 	problem := labtest.Status(t, namespace, device)[1].Problem
 	if !strings.Contains(problem, "skip the nftables chain netdev wall enter") {
 		t.Errorf("the problem is %q", problem)
@@ -184,7 +184,7 @@ const addExternalTunnel = "ip link add out up type vxlan external dstport 4789"
 
 func TestAttachRefusesWhereChainsCannotBeKept(t *testing.T) {
 	t.Parallel()
-	namespace := labtest.Namespace(t, addExternalTunnel, ingressChain("netdev", device))
+	namespace := labtest.Namespace(t, addExternalTunnel, ingressChain("netdev"))
 	bare := labtest.Snapshot(t, namespace)
 	_, err := tryAttach(namespace, device, bothWays)
 	expectError(t, err, "nftables chain netdev wall enter", "--bypass-nftables")
@@ -201,7 +201,7 @@ func TestShapingYieldsToALaterChainThatCannotBeKept(t *testing.T) {
 	t.Parallel()
 	namespace := labtest.Namespace(t, addExternalTunnel)
 	attach(t, namespace, device, bothWays)
-	labtest.Shell(t, namespace, ingressChain("netdev", device))
+	labtest.Shell(t, namespace, ingressChain("netdev"))
 	labtest.Eventually(t, "the redirect goes", func() bool {
 		return strings.Contains(labtest.Status(t, namespace, device)[1].Problem, "not shaped, so that it does not skip")
 	})

@@ -99,7 +99,7 @@ func (l *queue) Doze(until units.Bytes) {
 	if l.settings.HostRules != "" {
 		until = min(until, 4*units.FullFrame)
 	}
-	l.Datapath.WakeAfter(until)
+	l.WakeAfter(until)
 }
 
 func (l *queue) Flow(slot int) pricer.Flow { return pricer.Flow(l.Datapath.Flow(slot)) }
