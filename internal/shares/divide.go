@@ -143,6 +143,7 @@ func (s *Sharer) summarise(link Link) {
 		busyFlows += h.busyFlows
 		frameTimes += h.busyFlows * h.busyFlows * float64(h.share.Time(units.FullFrame))
 	}
+	s.busyFlows = busyFlows
 	s.frameTime = time.Duration(frameTimes / max(busyFlows, 1))
 
 	s.newFlowShare = link.Rate / 2

@@ -51,6 +51,7 @@ type Sharer struct {
 	newFlowShare units.Rate
 	isPolicing   bool
 	growth       float64
+	busyFlows    float64
 	frameTime    time.Duration
 }
 

@@ -21,6 +21,8 @@ const (
 	// From this many targets of queue to one more, flows get marks down to this much less of their share.
 	longQueue = 3
 	spreadUse = 0.5
+	// Among this many, one flow's backoff is a large enough part of the load.
+	fewFlows = 4
 
 	// A flow gets at most this many signals a second for each target of queue,
 	// plus this multiple of those that it gets now and usually.
@@ -62,7 +64,7 @@ func (n *node) part(excess float64) float64 {
 
 // weigh decides whose packets carry the link's marks.
 func (s *Sharer) weigh(link Link) {
-	spread := min(max(float64(link.Wait)/float64(link.Target)-longQueue, 0), 1)
+	spread := min(max(float64(link.Wait)/float64(link.Target)-longQueue, 0), max(s.busyFlows/fewFlows-1, 0), 1)
 	for index := range s.flows {
 		f := &s.flows[index]
 		f.host.pressure += float64(f.rate) * f.excess(spread)
