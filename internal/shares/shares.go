@@ -18,7 +18,7 @@ const (
 	fastGrowth       = 0.3
 	fastScanInterval = 20 * time.Millisecond
 	// With thousands of flows the scans are further apart, which bounds their cost to a part of one core.
-	scanTimePerFlow = 50 * time.Microsecond
+	scanTimePerFlow = 25 * time.Microsecond
 )
 
 // Link is the state of the link that is being shared.
