@@ -88,8 +88,11 @@ func TestReferenceHasEveryFlag(t *testing.T) {
 }
 
 func TestReferenceHasEveryJSONKey(t *testing.T) {
-	report, statusErr := json.Marshal(status.Status{Problem: "present", Nftables: "present"})
-	report = append(report, `"host_rules":`...) // its row names the keys of a rule
+	report, statusErr := json.Marshal(status.Status{Problem: "present", Nftables: "present", Line: status.Line{
+		LineDelayMS: new(1.0), LineProblem: "present", MinRate: 1, MaxRate: 1,
+		Queue: "present", AdvisedRate: 1, Advice: "present",
+	}})
+	report = append(report, `"host_rules":"reflectors":`...) // their rows name the keys of the objects in them
 	labtest.Check(t, statusErr)
 	comparison, err := json.Marshal(demo.Comparison{})
 	labtest.Check(t, err)
