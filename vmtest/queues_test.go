@@ -10,6 +10,7 @@ import (
 	"github.com/vishvananda/netns"
 
 	"github.com/remctl/remctl/internal/testnet/labtest"
+	"github.com/remctl/remctl/internal/units"
 	"github.com/remctl/remctl/tcctl"
 )
 
@@ -28,7 +29,7 @@ func TestIncomingTrafficUsesEveryCPU(t *testing.T) {
 		}))
 	})
 	labtest.Shell(t, p[0], addChain(top))
-	attachUnpriced(t, p[0], top)
+	labtest.REM(t, p[0], top, bothWays(units.Gbit)) // From this rate on, each queue has its own qdiscs.
 	for range flows {
 		in, out := p.flow(t, 1, false)
 		send(t, out, notECT, 100)
