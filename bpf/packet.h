@@ -272,5 +272,5 @@ static __always_inline void read_flow(struct __sk_buff *skb, struct rem_cpu *cpu
 	}
 	if (!has_ports(p->protocol))
 		p->key.ports = 0;
-	p->hash = mix(p->hash + p->protocol, p->key.ports) | 1U << 31;
+	p->hash = mix(p->hash + p->protocol, p->key.ports) ?: 1; /* 0 is an unused slot */
 }
