@@ -57,7 +57,8 @@ func (c *controller) share(now time.Duration, o observation, line units.Rate) {
 func (c *controller) newHostLaw(rate units.Rate) shares.HostLaw {
 	const size = units.FullFrame
 	law := newDerivedREM(c.config, 0)
-	target := max(c.config.Target.Time, twoPackets(rate, size))
+	// Unlike a qdisc's backlog, the host's clock also counts the packet that is being sent and those that left early.
+	target := max(c.config.Target.Time, twoPackets(rate, size)) + twoPackets(rate, size)
 	var previous time.Duration
 	return func(elapsed, queue time.Duration, sending units.Rate) float64 {
 		packets := func(time time.Duration) units.Packets {

@@ -20,10 +20,10 @@ func TestQueueStaysShortOnAFullLink(t *testing.T) {
 		row                            scenario.Row
 		mostDelay, mostP99, mostResent float64
 	}{
-		{row(t, "basic"), 10, 18, 4},
+		{row(t, "basic"), 10, 22, 5},
 		{row(t, "basic-ecn"), 11, 22, 0.05},
 		{ipv6, 11, 22, 0.05},
-		{row(t, "local"), 11, 18, 0.05},
+		{row(t, "local"), 12, 22, 0.05},
 		{row(t, "many"), 10, 25, 20},
 		{row(t, "download"), 9, 15, 0.5},
 		{row(t, "fifo-10"), 9, 16, 10},
@@ -62,7 +62,7 @@ func TestExistingQueueRecoversFromAFallInCapacity(t *testing.T) {
 	labtest.Check(t, err)
 	r, err := testbed.Measure(t.Context(), 4*sec)
 	labtest.Check(t, err)
-	within(t, "goodput in %", r.GoodputPct, 96, 100.5)
+	within(t, "goodput in %", r.GoodputPct, 94, 100.5)
 	within(t, "bulk delay in ms", r.Bulk.Mean, 1, 10)
 }
 

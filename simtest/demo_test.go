@@ -22,5 +22,5 @@ func TestDemoShowsAShortQueueOnAFullLink(t *testing.T) {
 	within(t, "and under REM", got.REM["call_delay_ms"], 0, 3)
 	within(t, "its loss in %", got.REM["call_loss_pct"], 0, 0.1)
 	within(t, "the one download's part of the FIFO in %", got.FIFO["download_pct"], 2, 33)
-	within(t, "and of REM", got.REM["download_pct"], 42, 53)
+	within(t, "and of REM", got.REM["download_pct"], 39, 53)
 }

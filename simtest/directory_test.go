@@ -73,7 +73,7 @@ func TestRulesChangeLiveAndSurviveATakeover(t *testing.T) {
 		time.Sleep(8 * sec) // The queue that a dead pricer leaves drives the host's price high for a while.
 		bottleneck := lab.Bottleneck{Node: network.Router(), Device: lab.Out, Rate: mbit}
 		got := labtest.Measure(t, bottleneck, 4*sec, running).Goodput()
-		within(t, "the host's Mbit/s "+when, got, 0.94*megabits, 1.03*megabits)
+		within(t, "the host's Mbit/s "+when, got, 0.96*megabits, 1.03*megabits)
 	}
 	onRouter(t, network, "set", lab.Out, "--host", host+",rate=4mbit")
 	expect("under a new rule", 4)

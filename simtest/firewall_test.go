@@ -78,7 +78,7 @@ func TestREADMEAttachBesideAFirewall(t *testing.T) {
 	time.Sleep(3 * sec)
 	rates := delivered(3*sec, down, up)
 	within(t, "the download in Mbit/s", rates[0], 82, 93)
-	within(t, "the upload in Mbit/s", rates[1], 15, 19.2)
+	within(t, "the upload in Mbit/s", rates[1], 14, 19.2) // The ACKs of the download take 4.
 	within(t, "the download's extra RTT in ms", units.Milliseconds(down.ExtraRTT(0)), 0, 25)
 
 	labtest.Shell(t, network.Receiver(), "for i in 1 2 3; do bash -c 'echo >/dev/udp/10.0.0.1/9'; done")

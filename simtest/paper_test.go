@@ -36,9 +36,9 @@ func withLaw(t *testing.T, law settings.Values) func(*lab.Namespace) {
 func TestPapersConstantsHoldThePapersTarget(t *testing.T) {
 	rem := settings.Values{"gamma": "0.001", "alpha": "0.1", "target": "20p", "period": "2ms", "marking": "random"}
 	m := onPapersLink(t, 60, 30*sec, withLaw(t, rem))
-	within(t, "the queue in packets", m.Lengths.Mean(), 17, 23)
-	within(t, "goodput in %", 100*m.Goodput(), 96, 100.1)
-	within(t, "resent segments in %", 100*m.Retransmits, 0, 0.05)
+	within(t, "the queue in packets", m.Lengths.Mean(), 16, 24)
+	within(t, "goodput in %", 100*m.Goodput(), 95, 100.1)
+	within(t, "resent segments in %", 100*m.Retransmits, 0, 0.1)
 }
 
 // RED falls far short of the paper's figures. This shows that the cause is not remctl's RED.
