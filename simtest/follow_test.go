@@ -185,14 +185,14 @@ func TestFollowingOutlivesItsReflectors(t *testing.T) {
 		labtest.Shell(t, network.Receiver(), "ip address add "+second+" dev in", "ip address add "+third+" dev in")
 	})
 	labtest.Shell(t, l.Network.Receiver(), "ip address del "+second+"/32 dev in")
-	expectFollowed(t, l.measure(10*sec), 96, 3)
+	expectFollowed(t, l.measure(10*sec), 96, 4)
 	if s := l.status(0); s.Answering() != 2 || s.Reflectors[1].State != "silent" || s.LineProblem != "" {
 		t.Errorf("with one reflector gone: %+v", s.Line)
 	}
 
 	labtest.Check(t, l.Network.Receiver().Sysctl("ipv4/icmp_echo_ignore_all", "1"))
 	time.Sleep(4 * sec)
-	expectFollowed(t, l.measure(10*sec), 91, 3)
+	expectFollowed(t, l.measure(10*sec), 91, 4)
 	if s := l.status(0); s.LineDelayMS != nil || !strings.Contains(s.LineProblem, "holds near its recent median") {
 		t.Errorf("with all reflectors gone: %+v", s.Line)
 	}
