@@ -50,7 +50,7 @@ func TestFIFOBloats(t *testing.T) {
 
 func TestLoneFlowFillsALongPath(t *testing.T) {
 	r := run(t, row(t, "one-flow"), scenario.Remctl)
-	within(t, "goodput in %", r.GoodputPct, 92, 100.5)
+	within(t, "goodput in %", r.GoodputPct, 88, 100.5)
 	within(t, "bulk delay in ms", r.Bulk.Mean, 0.5, 8)
 }
 

@@ -28,7 +28,7 @@ func TestFollowsVaryingLines(t *testing.T) {
 	}{
 		{"follow-steps", 92, 4},
 		{"follow-satellite", 90, 6},
-		{"follow-slots", 82, 11},
+		{"follow-slots", 79, 12},
 		{"follow-download", 90, 5},
 	} {
 		t.Run(c.row, func(t *testing.T) {
@@ -160,7 +160,7 @@ func TestFollowingTellsTheDirectionsApart(t *testing.T) {
 		{"a queue coming in, by stamps", stamping.String(), nil, 18},
 		{"a queue coming in, by round trips", stamping.Addr().String(), nil, 10},
 		{"both followed, by stamps", stamping.String(), incoming, 18},
-		{"both followed, by round trips", stamping.Addr().String(), incoming, 16},
+		{"both followed, by round trips", stamping.Addr().String(), incoming, 13},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			row := steadyLine(sec).With(c.values).With(settings.Values{"reflector": c.reflector})

@@ -69,7 +69,8 @@ func TestRulesSetRatesAndWeights(t *testing.T) {
 		weighted := settings.Values{"shaper": shaper, "host": first + ",weight=3"}
 		within(t, "a weighted host's", partOf(t, run(t, two.With(weighted), scenario.Remctl), "ruled"), 70, 80)
 
-		alone := run(t, link(50*mbit, scenario.Group{Name: "ruled", Flows: 2}).With(limited), scenario.Remctl)
+		alone := run(t, link(50*mbit, scenario.Group{Name: "ruled", Flows: 2}).For(5*sec, 40*sec).With(limited),
+			scenario.Remctl)
 		within(t, "its Mbit/s on an idle link", group(t, alone, "ruled").GoodputPct/2, 9.7, 10.3)
 		within(t, "its delay in ms", alone.Bulk.Mean, 0, 8)
 	})

@@ -23,10 +23,10 @@ func TestShapersDeliverTheirRate(t *testing.T) {
 		{"edt", mbit, 20 * ms, 5 * sec, 10 * sec, 90}, // one frame takes 12 ms
 		{"edt", 10 * mbit, 20 * ms, 3 * sec, 4 * sec, 12},
 		{"edt", 100 * mbit, 20 * ms, 2 * sec, 2 * sec, 8},
-		{"edt", 940 * mbit, 15 * ms, 4 * sec, sec, 7},
+		{"edt", 940 * mbit, 15 * ms, 3 * sec, 3 * sec, 7},
 		{"edt", 10 * units.Gbit, 4 * ms, 3500 * ms, 500 * ms, 7},
 		{"htb", 10 * mbit, 20 * ms, 3 * sec, 4 * sec, 12},
-		{"htb", 940 * mbit, 15 * ms, 4 * sec, sec, 7},
+		{"htb", 940 * mbit, 15 * ms, 3 * sec, 3 * sec, 7},
 	} {
 		t.Run(c.shaper+" "+c.rate.String(), func(t *testing.T) {
 			flows := map[bool]int{false: 4, true: 8}[c.rate > 100*mbit]
