@@ -15,6 +15,7 @@ struct job {
 			bool is_early;     /* its flow's share sets its wait, and not its turn */
 			bool gains;        /* and that is sooner */
 			bool is_light;     /* it goes to the queue that is served first */
+			bool has_inner_socket;
 			__u32 size;        /* as charged */
 			__u32 segments;
 			__u32 probability; /* the link's, * 2^32 */

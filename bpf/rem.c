@@ -7,6 +7,7 @@
 #include "marking.h"
 #include "rewrite.h"
 #include "schedule.h"
+#include "tunnel.h"
 
 /* Lets later filters and programs run, under clsact and tcx alike. */
 #define PASS TC_ACT_UNSPEC
@@ -93,19 +94,6 @@ static __always_inline bool is_probe(struct __sk_buff *skb, struct job *job)
 	return true;
 }
 
-/* fq takes turns between local sockets, and the packets of a tunnel belong to the sockets inside it. Such a flow
- * moves to the light queue, where each packet leaves on time, once it has nothing in the other one.
- */
-static __always_inline bool is_local_tunnel(struct __sk_buff *skb, const struct job *job)
-{
-	struct bpf_sock *socket = skb->sk;
-
-	if (likely(job->packet.protocol == IPPROTO_TCP || !socket || job->flow->gone_ns > job->now))
-		return false;
-	socket = bpf_sk_fullsock(socket);
-	return socket && socket->protocol != job->packet.protocol;
-}
-
 static __always_inline void find_flow_and_host(struct __sk_buff *skb, struct job *job)
 {
 	job->flow = find_flow(job);
@@ -120,7 +108,8 @@ static __always_inline void find_flow_and_host(struct __sk_buff *skb, struct job
 	/* A packet that is CE already, or resent without ECT, is of the same kind as its flow. */
 	if (ecn && ecn != ECN_CE)
 		kind = (kind & ~REM_FLOW_L4S) | (ecn == ECN_ECT1 ? REM_FLOW_L4S : 0);
-	if (is_local_tunnel(skb, job))
+	/* The light queue keeps its order best, and it may move there once it has nothing in the other one. */
+	if (unlikely(job->has_inner_socket) && job->flow->gone_ns <= job->now)
 		kind |= REM_FLOW_TUNNEL;
 	job->flow->kind = (job->packet.tos & ~ECN_MASK) | kind;
 	job->is_l4s = job->link->config.l4s && kind & REM_FLOW_L4S;
@@ -250,6 +239,14 @@ static __always_inline int decide(struct __sk_buff *skb, struct rem_link *link)
 	if (!job.cpu)
 		return PASS;
 	read_job(skb, &job);
+	job.has_inner_socket = has_inner_socket(skb, &job);
+	if (unlikely(job.has_inner_socket) && can_send_copy(&job)) {
+		long error = send_copy(skb);
+
+		if (!is_refusal(error))
+			return error ? DROP : TC_ACT_STOLEN;
+	}
+	forget(&job);
 	count_offered(skb, &job);
 	wake_pricer(link, job.size);
 	if (is_probe(skb, &job)) {

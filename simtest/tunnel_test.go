@@ -38,22 +38,21 @@ func number(t *testing.T, text string) float64 {
 }
 
 // The second host's traffic goes through the tunnel. With a replay window of 1, the peer counts every packet that
-// another has overtaken. fq keeps local sockets apart, so beside other traffic their packets can swap with a neighbour.
+// another has overtaken.
 func TestIPsecKeepsItsOrder(t *testing.T) {
 	const association = `
-		ip xfrm state add src $FROM dst 10.0.2.2 proto esp spi 1 mode tunnel replay-window $WINDOW enc cipher_null ""
+		ip xfrm state add src $FROM dst 10.0.2.2 proto esp spi 1 mode tunnel replay-window 1 enc cipher_null ""
 		ip xfrm policy add src 10.0.0.2 dst 10.0.2.2 dir $DIR tmpl src $FROM dst 10.0.2.2 proto esp mode tunnel`
 	outside, inside := scenario.Group{Name: "outside", Flows: 2}, scenario.Group{Name: "inside", Host: 1, Flows: 4}
 	ping := scenario.Group{Name: "ping", Kind: scenario.Call, Host: 1, Rate: 0.05 * mbit, DSCP: lab.EF}
 	eachShaper(t, func(t *testing.T, shaper string) {
 		for name, c := range map[string]struct {
 			local  bool
-			window string
 			groups []scenario.Group
 		}{
-			"forwarded":                         {false, "1", []scenario.Group{outside, inside, ping}},
-			"from local sockets":                {true, "1", []scenario.Group{inside, ping}},
-			"from local sockets, beside others": {true, "8", []scenario.Group{outside, inside, ping}},
+			"forwarded":                         {false, []scenario.Group{outside, inside, ping}},
+			"from local sockets":                {true, []scenario.Group{inside, ping}},
+			"from local sockets, beside others": {true, []scenario.Group{outside, inside, ping}},
 		} {
 			t.Run(name, func(t *testing.T) {
 				tunnel := link(30*mbit, c.groups...).For(2*sec, 4*sec)
@@ -63,8 +62,8 @@ func TestIPsecKeepsItsOrder(t *testing.T) {
 					if c.local {
 						near, from = network.Sender(), "FROM=10.0.1.1"
 					}
-					labtest.Shell(t, near, from, "WINDOW="+c.window, "DIR=out", association)
-					labtest.Shell(t, network.Receiver(), from, "WINDOW="+c.window, "DIR=in", association)
+					labtest.Shell(t, near, from, "DIR=out", association)
+					labtest.Shell(t, network.Receiver(), from, "DIR=in", association)
 				}, func(network *lab.Network) {
 					replays := labtest.Shell(t, network.Receiver(),
 						"awk '/InStateSeqError/ {print $2}' /proc/net/xfrm_stat")

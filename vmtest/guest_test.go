@@ -8,12 +8,15 @@ import (
 	"encoding/base64"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/internal/units"
@@ -116,5 +119,28 @@ func TestBondHoldsTheRateInTotal(t *testing.T) {
 	}
 	if s := labtest.Status(t, network.Router(), lab.Out)[0]; s.Overflowed+s.Dropped == 0 {
 		t.Errorf("the floods never filled the queue: %+v", s)
+	}
+}
+
+// A flowtable that lists the port under a PPPoE session sends past the PPP device.
+func TestFlowtableUnderPPPoEIsWarnedOf(t *testing.T) {
+	p := newPair(t, pppoe)
+	warnings := func() (found []string) {
+		labtest.Check(t, p[0].Manage(func(m *manager.Manager) error {
+			idle, err := manager.NewPricer(proc.Foreground)
+			labtest.Check(t, err)
+			defer idle.Close()
+			outcome, err := m.Attach(top, shaped(units.Mbit), manager.Options{Pricer: idle})
+			found = outcome.Warnings
+			return err
+		}))
+		return found
+	}
+	if found := warnings(); len(found) > 0 {
+		t.Errorf("without a flowtable: %q", found)
+	}
+	p.shell(t, 0, `nft 'table inet wall { flowtable fast { hook ingress priority 0; devices = { wire }; }; }'`)
+	if found := strings.Join(warnings(), "\n"); !strings.Contains(found, "attach to wire instead") {
+		t.Errorf("with a flowtable on the port: %q", found)
 	}
 }
