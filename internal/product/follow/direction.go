@@ -66,14 +66,18 @@ func (d *direction) setRate(rate units.Rate, again bool) {
 	}
 }
 
-func (d *direction) read(now time.Duration) line.Traffic {
-	if d.shaper != nil {
-		if released, offered, err := d.shaper.Count(now); err == nil {
-			d.released.add(released, d.settings.Framing)
-			d.offered.add(offered, d.settings.Framing)
-		}
+func (d *direction) read(now, mostAge time.Duration) line.Traffic {
+	if d.shaper == nil {
+		return line.Traffic{Released: d.released.total, Arrived: d.offered.total}
 	}
-	return line.Traffic{Released: d.released.total, Arrived: d.offered.total}
+	released, age, err := d.shaper.Released(now, mostAge)
+	if err == nil {
+		d.released.add(released, d.settings.Framing)
+	}
+	if offered, err := d.shaper.Offered(); err == nil {
+		d.offered.add(offered, d.settings.Framing)
+	}
+	return line.Traffic{Released: d.released.total, Age: age, Arrived: d.offered.total}
 }
 
 // meter turns a Count into the bytes that the line charges for it, so that measured rates compare with the shaper's.

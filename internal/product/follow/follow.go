@@ -24,8 +24,10 @@ type Count struct {
 type Shaper interface {
 	// Settings returns the direction's settings, at the same address until they change.
 	Settings() *settings.Settings
-	// Count returns what the shaper has released and, for incoming traffic, what it has been offered.
-	Count(now time.Duration) (released, offered Count, err error)
+	// Released returns what the shaper has released, and the age of that count, which is at most mostAge.
+	Released(now, mostAge time.Duration) (count Count, age time.Duration, err error)
+	// Offered returns what has arrived for the shaper of incoming traffic.
+	Offered() (Count, error)
 	SetRate(rate units.Rate) error
 	// PassProbes lets packets that end in the token skip the shaper's queue. A zero token ends that.
 	PassProbes(token [8]byte)
@@ -41,8 +43,13 @@ type Environment struct {
 	Lookup  echo.Lookup
 }
 
-// Rates are applied again this often, in case a command or a repair has put the highest one back.
-const reapplyInterval = time.Second
+const (
+	// Rates are applied again this often, in case a command or a repair has put the highest one back.
+	reapplyInterval = time.Second
+	// Reading a qdisc costs more than all the rest, so the pricer's last sample serves if it is at most this old.
+	mostAgeForProbe = 500 * time.Microsecond
+	mostAgeForReply = 15 * time.Millisecond
+)
 
 // Follower follows or observes the line behind one interface.
 type Follower struct {
@@ -75,19 +82,26 @@ func (f *Follower) Close() {
 }
 
 // Step does what is due, and returns when to call it again at the latest. A direction that is not managed is nil.
-// It must also be called when a reply arrives, and about once per line.ProbeInterval while there is traffic.
-func (f *Follower) Step(now time.Duration, shapers [2]Shaper) time.Duration {
+// It must also be called about once per line.ProbeInterval while there is traffic, and with hasInput set when a
+// watched descriptor has had some.
+func (f *Follower) Step(now time.Duration, shapers [2]Shaper, hasInput bool) time.Duration {
 	f.configure(now, shapers)
 	if f.prober == nil {
 		return now + time.Hour
 	}
-	f.replies = f.prober.AppendReplies(f.replies[:0])
 	// Probes keep their own time. The extra half lets them do the advancing too, and spares a reading.
 	probeDue, advanceDue := now >= f.estimator.NextProbe(), now >= f.advanceAt
+	if f.replies = f.replies[:0]; hasInput {
+		f.replies = f.prober.AppendReplies(f.replies)
+	}
 	if len(f.replies) == 0 && !probeDue && !advanceDue {
 		return f.estimator.NextProbe()
 	}
-	at := f.read(now)
+	mostAge := mostAgeForReply
+	if probeDue || advanceDue {
+		mostAge = mostAgeForProbe
+	}
+	at := f.read(now, mostAge)
 	if probeDue {
 		reflector, sequence := f.estimator.Probe(at)
 		f.faults[reflector] = f.prober.Send(reflector, sequence)
@@ -124,7 +138,7 @@ func (f *Follower) configure(now time.Duration, shapers [2]Shaper) {
 		if f.Close(); len(reflectors) > 0 {
 			f.reflectors, f.faults = reflectors, make([]error, len(reflectors))
 			f.prober = echo.New(f.environment.Ifindex, reflectors, f.environment.Lookup, f.environment.Watch)
-			f.estimator = line.New(len(reflectors), limits, f.read(now))
+			f.estimator = line.New(len(reflectors), limits, f.read(now, mostAgeForProbe))
 		}
 	}
 	var token [8]byte
@@ -138,10 +152,10 @@ func (f *Follower) configure(now time.Duration, shapers [2]Shaper) {
 	f.advanceAt, f.reapplyAt = now, now
 }
 
-func (f *Follower) read(now time.Duration) line.Reading {
+func (f *Follower) read(now, mostAge time.Duration) line.Reading {
 	at := line.Reading{Now: now}
 	for d := range f.directions {
-		at.Traffic[d] = f.directions[d].read(now)
+		at.Traffic[d] = f.directions[d].read(now, mostAge)
 	}
 	if f.directions[line.Ingress].shaper == nil {
 		at.Traffic[line.Ingress] = f.unshaped.read(f.environment.Ifindex, now)

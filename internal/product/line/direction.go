@@ -26,8 +26,9 @@ type sample struct {
 	excess          time.Duration // the delay above the base
 	fall            time.Duration // of the base, by this sample
 
-	released      units.Bytes // by the shaper, before the probe left
-	releasedSince units.Bytes // and from then until the reply
+	released      units.Bytes   // by the shaper, before the probe left
+	releasedSince units.Bytes   // and from then on,
+	releasedFor   time.Duration // for this long
 
 	// The line had carried this many bytes when it carried the probe, at this time.
 	crossed   units.Bytes

@@ -112,15 +112,20 @@ func (e *Estimator) Advance(at Reading) {
 	}
 }
 
-// NextProbe returns when Probe is due.
+// NextProbe returns when Probe is due. That is at a time when the pricer is awake anyway.
 func (e *Estimator) NextProbe() time.Duration {
+	last := e.sentAt.Truncate(pricerPeriod)
 	switch {
 	case e.sentAt-e.busyAt >= idleAfter:
-		return e.sentAt + idleInterval
+		return last + idleInterval
 	case e.sentAt-e.heardAt >= 2*silentAfter && e.Silent(e.sentAt):
-		return e.sentAt + idleInterval/2
+		return last + idleInterval/2
 	}
-	return e.sentAt + ProbeInterval
+	// A probe that left late must not let one more into its second.
+	if first := &e.probes[(e.next-probesPerSecond)%remembered]; first.ordinal > 0 {
+		return max(last+ProbeInterval, (first.Now + time.Second + pricerPeriod - 1).Truncate(pricerPeriod))
+	}
+	return last + ProbeInterval
 }
 
 // Probe returns the probe to send now.
@@ -188,7 +193,8 @@ func (e *Estimator) Receive(at Reading, reply Reply) {
 			source: 1 << p.reflector, trusted: trusted, lost: lost,
 			sent: p.Now, received: at.Now, roundTrip: r.roundTrip, excess: excess[d], fall: fall[d],
 			released: released, releasedSince: at.Traffic[d].Released - released,
-			crossed: released, crossedAt: p.Now + excess[d],
+			releasedFor: at.Now - at.Traffic[d].Age - p.Now,
+			crossed:     released, crossedAt: p.Now + excess[d],
 		}
 	}
 	samples[Ingress].crossed, samples[Ingress].crossedAt = at.Traffic[Ingress].Arrived, at.Now
@@ -242,9 +248,9 @@ func (e *Estimator) apply(samples [2]sample, stamped bool) {
 	}
 	for d, isForeign := range e.suspicion.verdict(&e.directions, foreign) {
 		if this := &e.directions[d]; isForeign {
-			this.follower.distrust(samples[d].received)
-			this.history.usable = 0
-			e.raiseBase(Direction(d), samples[d].excess-this.jitter.reach/2)
+			if this.history.usable = 0; this.follower.distrust(samples[d]) {
+				e.raiseBase(Direction(d), samples[d].excess-this.jitter.reach/2)
+			}
 		}
 	}
 }

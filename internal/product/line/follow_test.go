@@ -90,7 +90,7 @@ func TestRandomLossIsNoQueue(t *testing.T) {
 	s.from = 3
 	got := s.egress()
 	expect(t, got, 95, 5)
-	expectRate(t, got, 7.5, 13)
+	expectRate(t, got, 7, 13)
 }
 
 func TestLateRepliesOfARadioAreNoQueue(t *testing.T) {
@@ -147,41 +147,56 @@ func TestStartsInTheMiddleOfAQueue(t *testing.T) {
 	expect(t, s.egress(), 97, 3)
 }
 
+// Its late acknowledgements cost TCP some goodput whatever the shaper does, so the rate is what counts.
 func TestAQueueInTheOtherDirection(t *testing.T) {
-	s := upload(followed(constant(30)))
-	s.ways[Ingress] = way{line: constant(50), flows: 4, buffer: 10}
-	s.from = 5
-	// The late acknowledgements cost TCP some goodput whatever the shaper does.
 	for name, c := range map[string]struct {
 		hosts []host
-		delay float64
+		start float64
 	}{
-		"round trips":               {[]host{{}}, 100},
-		"stamps":                    {[]host{{stamps: true}}, 3},
-		"stamps beside round trips": {[]host{{}, {stamps: true}}, 5},
+		"round trips":               {[]host{{}}, 10},
+		"stamps":                    {[]host{{stamps: true}}, 0},
+		"stamps beside round trips": {[]host{{}, {stamps: true}}, 0},
 	} {
-		t.Run(name, func(t *testing.T) {
-			var sum, count float64
-			s.hosts = c.hosts
-			s.each = func(_ float64, _ *Estimator, pipes *[2]pipe) { sum, count = sum+pipes[Egress].rate, count+1 }
-			if expect(t, s.egress(), 55, c.delay); sum/count < 24 {
-				t.Errorf("the mean rate is %.1f on a line of 30", sum/count)
-			}
-		})
+		for _, download := range []way{
+			{line: constant(50), buffer: 10}, {line: constant(12), buffer: 2}, {line: constant(100), buffer: 2},
+		} {
+			t.Run(fmt.Sprint(name, " ", download.line(0)), func(t *testing.T) {
+				s := upload(followed(constant(30)))
+				download.flows, download.demand = 4, during(0, c.start, 0, 1000)
+				s.ways[Ingress], s.hosts, s.from = download, c.hosts, c.start+5
+				var sum, count float64
+				s.each = func(_ float64, _ *Estimator, pipes *[2]pipe) { sum, count = sum+pipes[Egress].rate, count+1 }
+				if expect(t, s.egress(), 55, 5); sum/count < 27 {
+					t.Errorf("the mean rate is %.1f on a line of 30", sum/count)
+				}
+			})
+		}
 	}
 }
 
+func TestAnUnshapedStreamThatLeavesRoomHidesNothing(t *testing.T) {
+	for seed := range uint64(4) {
+		for _, line := range []lines.Series{lines.Stepped(seed), lines.Swelling(seed)} {
+			s := upload(followed(series(line)))
+			s.ways[Ingress] = way{line: constant(100), flows: 4, demand: constant(15)}
+			expect(t, s.egress(), 90, 11)
+		}
+	}
+}
+
+// Round trips leave it to chance which direction is cut first, so single runs vary and the mean is judged.
 func TestQueuesInBothDirections(t *testing.T) {
-	for seed := range uint64(3) {
-		s := upload(followed(series(lines.Swelling(seed))))
-		s.ways[Ingress] = followed(series(lines.Stepped(seed)))
-		for _, got := range s.run().outcomes {
-			expect(t, got, 68, 9)
+	const seeds = 6
+	for stamps, goodput := range map[bool]float64{false: 82, true: 93} {
+		var mean outcome
+		for seed := range uint64(seeds) {
+			s := upload(followed(series(lines.Swelling(seed))))
+			s.ways[Ingress], s.hosts = followed(series(lines.Stepped(seed))), []host{{stamps: stamps}}
+			for _, got := range s.run().outcomes {
+				mean.goodput, mean.delay = mean.goodput+got.goodput/(2*seeds), mean.delay+got.delay/(2*seeds)
+			}
 		}
-		s.hosts = []host{{stamps: true}}
-		for _, got := range s.run().outcomes {
-			expect(t, got, 86, 9)
-		}
+		expect(t, mean, goodput, 6.5)
 	}
 }
 
@@ -206,8 +221,8 @@ func TestAfterMinutesOfIdlenessItResumesWhereItWas(t *testing.T) {
 		if at > 30 && at <= 320 {
 			idle++
 		}
-		if index > 0 && at-result.probes[index-1] < 0.0499 {
-			t.Fatalf("probes at %g and %g s are more than 20 a second", result.probes[index-1], at)
+		if index >= 20 && at-result.probes[index-20] < 0.9999 {
+			t.Fatalf("there are 21 probes from %g to %g s", result.probes[index-20], at)
 		}
 	}
 	if idle > 290 {
@@ -237,8 +252,10 @@ func TestAFloodIntoAShortBufferIsFollowed(t *testing.T) {
 	w := followed(during(0, 5, 95, 16))
 	w.flows, w.flood, w.buffer = 0, 90, 0.6
 	s := upload(w)
-	s.from = 20
-	expect(t, s.egress(), 95, 5)
+	// Which probes the full buffer drops is chance.
+	for s.from, s.seconds = 12, 20; s.seed < 12; s.seed++ {
+		expect(t, s.egress(), 95, 5)
+	}
 }
 
 func TestWithoutRepliesTheRateHoldsNearItsMedian(t *testing.T) {

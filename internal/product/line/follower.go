@@ -35,6 +35,11 @@ const (
 
 	// While others' queues are about, one queue lowers the level to no less than this share.
 	doubtfulShare = 0.95
+
+	// Beside an unshaped download, a delay that has not fallen for this long at this share of the rate is the download's.
+	crowdedPatience = 300 * time.Millisecond
+	deepCut         = 0.5
+	hiddenFor       = 30 * time.Second
 )
 
 // follower chooses the rate of one direction. While a queue stands in the line, it measures the line's rate and
@@ -50,7 +55,10 @@ type follower struct {
 	sunk    time.Duration // by how much the base has just been falling
 	checked bool          // the base is known to hold no queue from before the start
 	trial   trial
+	cut     cut
 	doubt   doubt
+
+	hiddenUntil time.Duration // a download's queue hides ours
 
 	measured units.Rate // the level after the last queue
 	unrest   float64    // its mean relative change from one queue to the next
@@ -99,9 +107,11 @@ func (f *follower) add(e evidence) (foreign bool) {
 		}
 		f.queued, f.trial = 0, trial{}
 		f.grow(e)
+	case e.crowded && e.received < f.hiddenUntil:
+		f.rate, f.queued = f.level, 0
 	case f.queued == 0 && (e.elsewhere || max(e.history.offered(), e.load.rate) < f.limits.Min):
 		f.rate = f.level // A cut would not help.
-	case f.trial.fails(e, f.queued, f.rate <= f.limits.Min):
+	case f.trial.fails(e, f.queued, f.rate <= f.limits.Min), f.deepCutFails(e):
 		f.acquit()
 		return true
 	default:
@@ -109,11 +119,21 @@ func (f *follower) add(e evidence) (foreign bool) {
 	}
 	f.checkBase(e)
 	f.rate = f.clamp(f.rate)
-	if e.received-f.notedAt >= time.Second && e.load.rate > f.level/2 && (!e.crowded || f.queued == 0) {
+	isClear := !e.crowded || e.excess <= e.threshold && e.received >= f.doubt.recalledUntil
+	if e.received-f.notedAt >= time.Second && e.load.rate > f.level/2 && isClear {
 		f.notedAt = e.received
 		f.usual.add(f.level)
 	}
 	return false
+}
+
+// deepCutFails ends a trial that a download's growing queue would pass off as a line that keeps slowing down.
+func (f *follower) deepCutFails(e evidence) bool {
+	if !f.canHold(e.sample) || !f.hasQueue() || f.rate > deepCut*f.before {
+		f.cut = cut{at: e.received}
+	}
+	_, fails := f.cut.add(e.sample, e.threshold, crowdedPatience)
+	return fails
 }
 
 // checkBase cuts the rate once if the line has been busy from the start and has shown no queue. One that stood
@@ -139,7 +159,7 @@ func (f *follower) drain(e evidence) {
 	// A trial keeps the rate that it started from. Under a delay that is not ours, a measurement only repeats the cut.
 	line = max(cmp.Or(f.trial.line, line), f.limits.Min)
 	// The reply is old news: add what has been sent since, and take off what the line has carried since.
-	queue := e.excess - e.jitter/2 + line.Time(e.releasedSince) - (e.received - e.sent)
+	queue := e.excess - e.jitter/2 + line.Time(e.releasedSince) - e.releasedFor
 	f.rate = line * share(max(queue, 0), f.trial.pressure(e))
 }
 
@@ -200,9 +220,19 @@ func (f *follower) acquit() {
 	}
 }
 
-// distrust notes that a delay has turned out to be neither direction's.
-func (f *follower) distrust(now time.Duration) {
+// distrust notes that a delay has turned out not to be ours, and reports whether to take it for the path's.
+func (f *follower) distrust(s sample) (isPath bool) {
 	f.acquit()
-	f.growing = 0
-	f.doubt.raise(now)
+	if f.growing = 0; !f.canHold(s) {
+		f.doubt.raise(s.received)
+		return true
+	}
+	// A download that nothing shapes moves its queue too fast for the base to follow, and each trial costs TCP its
+	// windows. So the round trips count as no news for a while.
+	f.hiddenUntil = s.received + hiddenFor
+	f.rest()
+	return false
 }
+
+// canHold reports whether a download may be hiding our queue, and a usual rate is known to hold meanwhile.
+func (f *follower) canHold(s sample) bool { return s.crowded && f.usual.count >= leastSeconds }

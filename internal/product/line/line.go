@@ -28,8 +28,9 @@ type Limits struct {
 
 // Traffic counts one direction's bytes as the line charges them, from any fixed moment.
 type Traffic struct {
-	Released units.Bytes // by the shaper
-	Arrived  units.Bytes // from the line, including what the shaper then dropped; for Ingress only
+	Released units.Bytes   // by the shaper
+	Age      time.Duration // of Released, which for a reply may be the pricer's last sample
+	Arrived  units.Bytes   // from the line, including what the shaper then dropped; for Ingress only
 }
 
 // Reading is the time, counted from any moment in the past, and the counters at that time.
@@ -54,9 +55,12 @@ type Report struct {
 }
 
 const (
-	// ProbeInterval is the shortest time between two probes.
-	ProbeInterval = 50 * time.Millisecond
+	probesPerSecond = 20
+	// ProbeInterval is the time between two probes on a busy line.
+	ProbeInterval = time.Second / probesPerSecond
 	idleInterval  = time.Second
+	// The pricer wakes at the multiples of this, by default.
+	pricerPeriod = 10 * time.Millisecond
 	// Probing stays fast through a pause of this length.
 	idleAfter = 3 * time.Second
 	// A reflector that has not answered for this long, and has been asked, is silent.

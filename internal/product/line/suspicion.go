@@ -12,10 +12,7 @@ type suspicion struct {
 	suspect   Direction
 	acquitted int     // directions so far
 	cleared   [2]bool // by a full trial
-
-	cutAt    time.Duration
-	lowest   time.Duration // the delay since the cut took effect
-	lowestAt time.Duration // when that probe left; 0 before the first
+	cut       cut
 }
 
 // excuses reports whether a direction is to leave the queue to the other.
@@ -57,17 +54,18 @@ func (s *suspicion) update(directions *[2]direction, samples [2]sample) {
 		}
 		*s = suspicion{}
 	case !s.open:
-		s.open, s.cutAt = true, latest.received
-	case s.acquitted == 2 || latest.sent < s.cutAt:
-	case s.lowestAt == 0:
-		s.lowest, s.lowestAt = latest.excess, latest.sent
-	case latest.excess < s.lowest-threshold/4:
-		s.lowest, s.lowestAt = latest.excess, latest.sent
-		suspect.follower.convict()
-	case latest.sent-s.lowestAt >= max(acquittalAfter, span(threshold)):
+		s.open, s.cut = true, cut{at: latest.received}
+	case s.acquitted < 2:
+		works, fails := s.cut.add(latest, threshold, acquittalAfter)
+		if works {
+			suspect.follower.convict()
+		}
+		if !fails {
+			return
+		}
 		if s.acquitted == 0 {
 			suspect.follower.acquit()
 		}
-		*s = suspicion{open: true, suspect: s.suspect.opposite(), acquitted: s.acquitted + 1, cutAt: latest.received}
+		s.suspect, s.acquitted, s.cleared, s.cut = s.suspect.opposite(), s.acquitted+1, [2]bool{}, cut{at: latest.received}
 	}
 }

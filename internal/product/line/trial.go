@@ -27,14 +27,11 @@ type trial struct {
 	from   sample        // where the measurement starts
 	line   units.Rate    // the line's rate until then; 0 until it is known
 	lost   int           // probes since then
+	losses int           // times that two or more were
 }
 
 func (t *trial) fails(e evidence, queued int, atMin bool) bool {
-	var idle time.Duration
-	if t.line > 0 {
-		idle = e.crossedAt - t.from.crossedAt - t.line.Time(e.crossed-t.from.crossed)
-		t.lost += e.lost
-	}
+	t.lost += e.lost
 	// A rise means that the line has slowed down, and a fall that the cut works.
 	moved := (e.excess - t.level).Abs() > 2*e.threshold+scale(e.received-t.from.received, stillSlope)
 	if queued == 0 || e.history.usable < 2 || moved {
@@ -47,14 +44,18 @@ func (t *trial) fails(e evidence, queued int, atMin bool) bool {
 		}
 		return false
 	}
+	wasIdle := e.crossedAt-t.from.crossedAt-t.line.Time(e.crossed-t.from.crossed) > idleProof+2*e.threshold
 	if t.lost > 1 {
-		// A queue that overflows stands still too, and the line carries only part of what is sent.
-		t.line *= units.Rate(max(float64(t.steady)/float64(t.steady+t.lost), 1-mostPressure))
+		t.losses++
+	}
+	// A queue that overflows stands still too, and the line carries only part of what is sent. A few probes in a row
+	// can get through by chance, so after repeated losses only the lowest rate proves anything.
+	if t.lost > 1 || wasIdle && t.losses > 1 && !atMin {
+		t.line *= 1 - mostPressure
 		t.from, t.steady, t.lost = e.sample, 0, 0
 		return false
 	}
-	return idle > idleProof+2*e.threshold ||
-		atMin && e.load.rate > t.line/headroom && e.sent-t.from.sent > lowestPatience
+	return wasIdle || atMin && e.load.rate > t.line/headroom && e.sent-t.from.sent > lowestPatience
 }
 
 // pressure returns the share of the line's rate by which to cut deeper, so that the trial comes to an end.

@@ -22,6 +22,7 @@ type alarm struct {
 	poller               syscall.RawConn
 	hasRung              func(uintptr) bool
 	events               [16]unix.EpollEvent
+	hasInput             bool // something but the timer has had an edge
 }
 
 func newAlarm() (_ *alarm, err error) {
@@ -38,6 +39,7 @@ func newAlarm() (_ *alarm, err error) {
 	a.hasRung = func(epoll uintptr) bool {
 		count, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll,
 			uintptr(unsafe.Pointer(&a.events)), uintptr(len(a.events)), 0, 0, 0)
+		a.hasInput = a.hasInput || count > 1 || (count == 1 && int(a.events[0].Fd) != a.timer)
 		return errno != 0 || count > 0
 	}
 	if err := errors.Join(err, timerErr, wakeUpErr, pollerErr, a.watch(a.timer), a.watch(a.wakeUp)); err != nil {
@@ -53,7 +55,14 @@ func (a *alarm) close() error {
 
 // watch has each new edge on fd end a sleep.
 func (a *alarm) watch(fd int) error {
-	return unix.EpollCtl(a.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET})
+	event := unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: int32(fd)}
+	return unix.EpollCtl(a.epoll, unix.EPOLL_CTL_ADD, fd, &event)
+}
+
+// takeInput reports whether a watched descriptor may have had input since the last call.
+func (a *alarm) takeInput() (had bool) {
+	had, a.hasInput = a.hasInput, false
+	return had
 }
 
 func (a *alarm) unwatch(fd int) { _ = unix.EpollCtl(a.epoll, unix.EPOLL_CTL_DEL, fd, nil) }

@@ -35,6 +35,8 @@ type queue struct {
 	generation uint64
 	rate       units.Rate // as a follower last set it
 	drops      incomingDrops
+	stats      tcctl.Stats // of the root qdisc
+	sampledAt  time.Duration
 }
 
 func (l *queue) isOwned() bool { return l.Token() == l.token }
@@ -78,11 +80,20 @@ func (l *queue) Sample(round time.Duration) (pricer.Sample, error) {
 		return pricer.Sample{}, errEvicted
 	}
 	l.chargeDropsToHTB(round)
-	stats, err := l.sampler.Sample(l.ifindex, round)
+	err := l.readQdisc(round)
+	stats := &l.stats
 	return pricer.Sample{
 		Backlog: stats.Backlog, Length: stats.Packets(l.frame), Rate: l.rateInForce(),
 		Sent: stats.Sent, SentPackets: stats.SentPackets, Drops: stats.Drops + uint32(l.Overflows()),
 	}, err
+}
+
+func (l *queue) readQdisc(round time.Duration) error {
+	stats, err := l.sampler.Sample(l.ifindex, round)
+	if err == nil {
+		l.stats, l.sampledAt = stats, round
+	}
+	return err
 }
 
 func (l *queue) Publish(update pricer.PriceUpdate, now time.Duration) {

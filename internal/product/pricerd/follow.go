@@ -16,6 +16,7 @@ import (
 
 // followLines steps the follower of each interface that has had a reflector, and returns when to do so again.
 func (p *Pricer) followLines(now, deadline time.Duration) time.Duration {
+	hasInput := p.alarm.takeInput()
 	for ifindex, s := range p.interfaces {
 		if s.follower == nil && !slices.ContainsFunc(s.queues, (*queue).hasReflector) {
 			continue
@@ -36,7 +37,7 @@ func (p *Pricer) followLines(now, deadline time.Duration) time.Duration {
 				shapers[direction] = followedQueue{q}
 			}
 		}
-		deadline = min(deadline, s.follower.Step(now, shapers))
+		deadline = min(deadline, s.follower.Step(now, shapers, hasInput))
 	}
 	return deadline
 }
@@ -51,14 +52,21 @@ func (q followedQueue) Settings() *settings.Settings {
 	return q.settings
 }
 
-func (q followedQueue) Count(now time.Duration) (released, offered follow.Count, err error) {
-	stats, err := q.sampler.Sample(q.ifindex, now)
-	released = follow.Count{Bytes: stats.Sent, Packets: stats.SentPackets}
-	if err != nil || q.name == settings.Egress {
-		return released, offered, err
+func (q followedQueue) Released(now, mostAge time.Duration) (follow.Count, time.Duration, error) {
+	if now-q.sampledAt > mostAge {
+		if err := q.readQdisc(now); err != nil {
+			return follow.Count{}, 0, err
+		}
+	}
+	return follow.Count{Bytes: q.stats.Sent, Packets: q.stats.SentPackets}, now - q.sampledAt, nil
+}
+
+func (q followedQueue) Offered() (follow.Count, error) {
+	if q.name == settings.Egress {
+		return follow.Count{}, nil
 	}
 	counters, err := q.Counters()
-	return released, follow.Count{Bytes: units.Bytes(counters.Bytes), Packets: uint32(counters.Packets)}, err
+	return follow.Count{Bytes: units.Bytes(counters.Bytes), Packets: uint32(counters.Packets)}, err
 }
 
 func (q followedQueue) SetRate(rate units.Rate) error {
