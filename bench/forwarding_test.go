@@ -20,7 +20,7 @@ type forwarder struct {
 	rates   lab.Series // packets per second
 }
 
-func newForwarder(b *testing.B, contender scenario.Contender) *forwarder {
+func newForwarder(b *testing.B, contender scenario.Contender, rate units.Rate) *forwarder {
 	f := &forwarder{name: string(contender), network: labtest.Network(b, lab.Config{})}
 	// The receiver drops frames for another hardware address at once, so it costs next to nothing.
 	labtest.Shell(b, f.network.Router(), "ip neighbour replace 10.0.2.2 lladdr 02:00:00:00:00:99 dev out")
@@ -28,7 +28,7 @@ func newForwarder(b *testing.B, contender scenario.Contender) *forwarder {
 		f.name = "unshaped"
 		return f
 	}
-	remove, err := contender.Install(f.network.Router(), scenario.Row{Rate: 10 * units.Gbit, RTTs: f.network.RTTs})
+	remove, err := contender.Install(f.network.Router(), scenario.Row{Rate: rate, RTTs: f.network.RTTs})
 	labtest.Check(b, err)
 	b.Cleanup(func() { labtest.Check(b, remove()) })
 	return f
@@ -59,10 +59,17 @@ func (f *forwarder) spread() float64 {
 // BenchmarkForwarding lets the contenders take turns, so that they share the machine's moods,
 // until the spread of each is under 5 %. Run it with -benchtime 1x.
 func BenchmarkForwarding(b *testing.B) {
-	const leastRounds, mostRounds, wanted = 12, 200, 0.05
+	// EDT has other qdiscs from 1 Gbit/s on.
+	for _, rate := range []units.Rate{900 * units.Mbit, 10 * units.Gbit} {
+		b.Run(rate.String(), func(b *testing.B) { compareForwarding(b, rate) })
+	}
+}
+
+func compareForwarding(b *testing.B, rate units.Rate) {
+	const leastRounds, mostRounds, wanted = 12, 40, 0.05
 	var all []*forwarder
 	for _, contender := range []scenario.Contender{"", scenario.Remctl, scenario.CAKE, scenario.FQCoDel} {
-		f := newForwarder(b, contender)
+		f := newForwarder(b, contender, rate)
 		f.round(b) // warms the caches
 		f.rates, all = nil, append(all, f)
 	}

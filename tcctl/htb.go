@@ -38,8 +38,10 @@ func (c *Conn) ShapeHTB(link Link, root Qdisc, shape Shape, classifierFD int) er
 			return explainMissing(err, "htb qdisc (CONFIG_NET_SCH_HTB)")
 		}
 	}
-	if err := c.SetHTBRate(link.Index, shape); err != nil {
-		return err
+	for _, class := range htbClasses(link.Index, shape) {
+		if err := c.tc.Class().Replace(class); err != nil {
+			return plain(err)
+		}
 	}
 
 	bytes := tc.Attribute{Kind: "bfifo", Bfifo: &tc.FifoOpt{Limit: uint32(shape.Limit)}}
@@ -59,20 +61,14 @@ func (c *Conn) ShapeHTB(link Link, root Qdisc, shape Shape, classifierFD int) er
 	)
 }
 
-// SetHTBRate sets the classes to the Rate, Framing and Frame of shape. It loses no packet.
-func (c *Conn) SetHTBRate(ifindex int, shape Shape) error {
+func htbClasses(ifindex int, shape Shape) [3]*tc.Object {
 	// A light packet leaves on its own tokens even when the link's are in debt,
 	// and is charged to the link all the same.
-	for _, class := range []*tc.Object{
+	return [...]*tc.Object{
 		htbClass(ifindex, shape, htbHandle, linkClass, 1, 0),
 		htbClass(ifindex, shape, linkClass, lightClass, 0.5, 0),
 		htbClass(ifindex, shape, linkClass, bulkClass, 0.01, 1),
-	} {
-		if err := c.tc.Class().Replace(class); err != nil {
-			return plain(err)
-		}
 	}
-	return nil
 }
 
 // htbClass is guaranteed a share of the rate, and may borrow the rest.

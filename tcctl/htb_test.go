@@ -29,8 +29,20 @@ func TestHTBAsTcSeesIt(t *testing.T) {
 	} {
 		labtest.Check(t, h.ShapeHTB(h.wan, h.qdiscs(h.wan).Root, c.shape, classifier))
 		checkContains(t, h.shell("tc -d class show dev wan; tc qdisc show dev wan"), c.shown...)
+
+		shaped := h.shell("tc -d class show dev wan")
+		for _, to := range []tcctl.Shape{shape(3 * units.Mbit), c.shape} {
+			labtest.Check(t, h.SetHTBRate(h.wan.Index, to))
+			if now := h.shell("tc -d class show dev wan"); (now == shaped) != (to == c.shape) {
+				t.Errorf("at %s:\n%s\nand after a change to %s:\n%s", c.shape.Rate, shaped, to.Rate, now)
+			}
+		}
 	}
 	labtest.Check(t, h.Unshape(h.wan.Index, h.qdiscs(h.wan).Root))
+	if h.SetHTBRate(h.wan.Index, atm) == nil {
+		t.Error("the rate of a shaper that is gone was set")
+	}
+	h.link("wan") // Its errors must not be left for the next request.
 	if after := h.shell("tc qdisc show"); after != before {
 		t.Errorf("before:\n%s\nafter:\n%s", before, after)
 	}

@@ -28,6 +28,10 @@ const (
 	tcaTBFBurst      = 6
 	tcaTBFPeakBurst  = 7
 
+	tcaHTBParms  = 1
+	tcaHTBRate64 = 6
+	tcaHTBCeil64 = 7
+
 	tcaREDParms = 1
 	tcaREDStab  = 2
 )

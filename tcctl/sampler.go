@@ -3,6 +3,7 @@ package tcctl
 import (
 	"errors"
 	"fmt"
+	"os"
 	"time"
 	"unsafe"
 
@@ -19,9 +20,14 @@ const (
 	censusInterval = 30 * time.Second
 )
 
-// The kernel never sends more at once than the reader has room for, given this much,
-// and a larger buffer makes it allocate more.
-const datagramSize = 8 << 10
+// datagramSize returns room for any part of a dump, which the kernel keeps under a page or under the reader's room.
+// From 8 KiB on it allocates whole pages for each, which is slower.
+func datagramSize() int {
+	if os.Getpagesize() > 4<<10 {
+		return 8 << 10
+	}
+	return 7 << 10
+}
 
 // Sampler reads root qdiscs' statistics without allocating. It keeps a plain
 // socket of its own, since one in Go's poller wakes a second thread for each reply.
@@ -48,7 +54,7 @@ func OpenSampler() (*Sampler, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open netlink: %w", err)
 	}
-	return &Sampler{fd: fd, reply: make([]byte, datagramSize), round: -1}, nil
+	return &Sampler{fd: fd, reply: make([]byte, datagramSize()), round: -1}, nil
 }
 
 // Close closes the socket.
@@ -127,12 +133,12 @@ func (s *Sampler) exchange(kind, flags uint16) (int, error) {
 	native.PutUint16(s.request[4:], kind)
 	native.PutUint16(s.request[6:], unix.NLM_F_REQUEST|flags)
 	native.PutUint32(s.request[8:], s.sequence)
-	if _, err := s.transfer(unix.SYS_WRITE, s.request); err != nil {
+	if _, err := transfer(unix.SYS_SENDTO, s.fd, s.request); err != nil {
 		return 0, err
 	}
 	for count := 0; ; {
 		// The kernel answers within the write, so an empty socket means a lost answer, not a late one.
-		size, err := s.transfer(unix.SYS_READ, s.reply)
+		size, err := transfer(unix.SYS_RECVFROM, s.fd, s.reply)
 		if err != nil {
 			return count, err
 		}
@@ -145,8 +151,9 @@ func (s *Sampler) exchange(kind, flags uint16) (int, error) {
 
 // transfer reads or writes without telling Go's scheduler, whose monitor thread would wake and
 // cost more than the call. It blocks only while another program holds the kernel's RTNL lock.
-func (s *Sampler) transfer(call uintptr, buffer []byte) (int, error) {
-	size, _, errno := unix.RawSyscall(call, uintptr(s.fd), uintptr(unsafe.Pointer(&buffer[0])), uintptr(len(buffer)))
+func transfer(call uintptr, fd int, buffer []byte) (int, error) {
+	size, _, errno := unix.RawSyscall6(call, uintptr(fd),
+		uintptr(unsafe.Pointer(&buffer[0])), uintptr(len(buffer)), 0, 0, 0)
 	if errno != 0 {
 		return 0, errno
 	}

@@ -11,7 +11,12 @@ import (
 )
 
 // Monotonic reads the clock that the datapath uses.
-func Monotonic() time.Duration { return ReadClock(unix.CLOCK_MONOTONIC) }
+func Monotonic() time.Duration { return time.Duration(nanotime()) }
+
+// nanotime is CLOCK_MONOTONIC without a system call. Package time hides that clock's zero.
+//
+//go:linkname nanotime runtime.nanotime
+func nanotime() int64
 
 // ReadClock reads one of the kernel's clocks.
 func ReadClock(clock int32) time.Duration {

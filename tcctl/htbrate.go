@@ -1,0 +1,68 @@
+package tcctl
+
+import (
+	"cmp"
+
+	tc "github.com/florianl/go-tc"
+	"golang.org/x/sys/unix"
+)
+
+// SetHTBRate sets the classes to the Rate, Framing and Frame of shape. It loses no packet.
+// A followed line needs this 20 times a second, so it is one raw write, which the kernel answers only if it fails.
+func (c *Conn) SetHTBRate(ifindex int, shape Shape) (err error) {
+	buffer := make([]byte, 0, 512)
+	for _, class := range htbClasses(ifindex, shape) {
+		buffer = appendClassChange(buffer, class)
+	}
+	socket, err := c.raw.SyscallConn()
+	if err != nil {
+		return err
+	}
+	closed := socket.Control(func(fd uintptr) {
+		_, err = transfer(unix.SYS_SENDTO, int(fd), buffer)
+		for {
+			size, empty := transfer(unix.SYS_RECVFROM, int(fd), buffer)
+			if empty != nil || size < unix.SizeofNlMsghdr+4 {
+				return
+			}
+			err = unix.Errno(-int32(native.Uint32(buffer[unix.SizeofNlMsghdr:])))
+		}
+	})
+	return cmp.Or(closed, err)
+}
+
+func appendClassChange(to []byte, class *tc.Object) []byte {
+	start, parms := len(to), class.Htb.Parms
+	to = appendTcmsg(append(to, make([]byte, unix.SizeofNlMsghdr)...), class.Msg)
+	to = appendAttribute(to, tcaOptions, func(to []byte) []byte {
+		to = appendAttribute(to, tcaHTBParms, func(to []byte) []byte {
+			to = appendRateSpec(appendRateSpec(to, parms.Rate), parms.Ceil)
+			for _, field := range [...]uint32{parms.Buffer, parms.Cbuffer, parms.Quantum, parms.Level, parms.Prio} {
+				to = native.AppendUint32(to, field)
+			}
+			return to
+		})
+		to = appendAttribute(to, tcaHTBRate64, func(to []byte) []byte { return native.AppendUint64(to, *class.Htb.Rate64) })
+		return appendAttribute(to, tcaHTBCeil64, func(to []byte) []byte { return native.AppendUint64(to, *class.Htb.Ceil64) })
+	})
+	native.PutUint32(to[start:], uint32(len(to)-start))
+	native.PutUint16(to[start+4:], unix.RTM_NEWTCLASS)
+	native.PutUint16(to[start+6:], unix.NLM_F_REQUEST)
+	return to
+}
+
+func appendRateSpec(to []byte, spec tc.RateSpec) []byte {
+	to = append(to, spec.CellLog, spec.Linklayer)
+	for _, field := range [...]uint16{spec.Overhead, spec.CellAlign, spec.Mpu} {
+		to = native.AppendUint16(to, field)
+	}
+	return native.AppendUint32(to, spec.Rate)
+}
+
+// appendAttribute takes a value whose size needs no padding.
+func appendAttribute(to []byte, kind uint16, appendValue func([]byte) []byte) []byte {
+	start := len(to)
+	to = appendValue(native.AppendUint16(native.AppendUint16(to, 0), kind))
+	native.PutUint16(to[start:], uint16(len(to)-start))
+	return to
+}
