@@ -22,5 +22,5 @@ bench-cost: build ## Measure the cost of the datapath, the pricer and the comman
 
 bench-forwarding: ## Count the small packets that remctl, CAKE and fq_codel forward in one virtual machine (KERNEL=6.12)
 	go test -c -o bin/ ./bench
-	vmtest/guest $(or $(KERNEL),6.12) '$(BENCH_OUT)' \
+	VM_COUNT_INSTRUCTIONS=1 vmtest/guest $(or $(KERNEL),6.12) '$(BENCH_OUT)' \
 		bin/bench.test -test.run '^$$' -test.bench Forwarding -test.benchtime 1x

@@ -2,6 +2,7 @@ package main
 
 import (
 	"math"
+	"runtime"
 	"testing"
 	"time"
 
@@ -42,6 +43,7 @@ func (f *forwarder) round(b *testing.B) {
 		labtest.Check(b, err)
 		return link.Attrs().Statistics.RxPackets
 	}
+	runtime.GC() // or else it would take part of some rounds
 	stream := labtest.Stream(b, f.network, lab.UDP{Rate: 5 * units.Gbit, Frame: 64, Segments: 32})
 	time.Sleep(100 * time.Millisecond)
 	before, start := received(), time.Now()

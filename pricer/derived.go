@@ -8,7 +8,8 @@ import (
 )
 
 const (
-	derivedPeriod = 10 * time.Millisecond
+	// A wake-up costs far more than the law does, and the benchmark is no better with more of them.
+	derivedPeriod = 12500 * time.Microsecond
 
 	// The gains follow the average of s over about one of TCP's sawteeth.
 	levelWindow = 5 * time.Second

@@ -16,7 +16,7 @@ const (
 	scanInterval = 50 * time.Millisecond
 	// While flows that are starting are about to add this part of the link, the shares change faster.
 	fastGrowth       = 0.3
-	fastScanInterval = 20 * time.Millisecond
+	fastScanInterval = 25 * time.Millisecond
 	// With thousands of flows the scans are further apart, which bounds their cost to a part of one core.
 	scanTimePerFlow = 25 * time.Microsecond
 )

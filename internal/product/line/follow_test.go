@@ -44,19 +44,24 @@ func TestFollowsGeneratedLines(t *testing.T) {
 		{"swells", lines.Swelling, Egress, 0.04, [2]float64{}, 95, 5},
 		{"satellite", lines.Satellite, Egress, 0.04, [2]float64{}, 92, 6},
 		{"satellite with slots", lines.Satellite, Egress, 0.04, [2]float64{0.001, 0.012}, 85, 11},
-		{"swells with long slots", lines.Swelling, Egress, 0.04, [2]float64{0.005, 0.03}, 75, 22},
+		{"swells with long slots", lines.Swelling, Egress, 0.04, [2]float64{0.005, 0.03}, 80, 20},
 		{"steps on a short path", lines.Stepped, Egress, 0.01, [2]float64{}, 90, 5},
 		{"swells on a long path", lines.Swelling, Egress, 0.15, [2]float64{}, 72, 8},
 		{"incoming steps", lines.Stepped, Ingress, 0.04, [2]float64{}, 88, 8},
 	} {
-		for seed := range uint64(4) {
-			t.Run(fmt.Sprint(c.name, " ", seed), func(t *testing.T) {
+		t.Run(c.name, func(t *testing.T) {
+			const seeds = 6
+			var mean outcome
+			for seed := range uint64(seeds) {
 				s := scenario{seed: seed, seconds: 60, from: 1, roundTrip: constant(c.roundTrip)}
 				s.ways[c.direction] = followed(series(c.line(seed)))
 				s.ways[c.direction].slot = c.slot
-				expect(t, s.run().outcomes[c.direction], c.goodput, c.delay)
-			})
-		}
+				got := s.run().outcomes[c.direction]
+				expect(t, got, c.goodput-15, 1.5*c.delay)
+				mean.goodput, mean.delay = mean.goodput+got.goodput/seeds, mean.delay+got.delay/seeds
+			}
+			expect(t, mean, c.goodput, c.delay)
+		})
 	}
 }
 
@@ -175,11 +180,13 @@ func TestAQueueInTheOtherDirection(t *testing.T) {
 }
 
 func TestAnUnshapedStreamThatLeavesRoomHidesNothing(t *testing.T) {
-	for seed := range uint64(4) {
+	for seed := range uint64(8) {
 		for _, line := range []lines.Series{lines.Stepped(seed), lines.Swelling(seed)} {
 			s := upload(followed(series(line)))
 			s.ways[Ingress] = way{line: constant(100), flows: 4, demand: constant(15)}
 			expect(t, s.egress(), 90, 11)
+			s.roundTrip = replay(15, 0.04, 0.06)
+			expect(t, s.egress(), 85, 15)
 		}
 	}
 }

@@ -108,7 +108,7 @@ func (f *follower) add(e evidence) (foreign bool) {
 		f.queued, f.trial = 0, trial{}
 		f.grow(e)
 	case e.crowded && e.received < f.hiddenUntil:
-		f.rate, f.queued = f.level, 0
+		f.rest()
 	case f.queued == 0 && (e.elsewhere || max(e.history.offered(), e.load.rate) < f.limits.Min):
 		f.rate = f.level // A cut would not help.
 	case f.trial.fails(e, f.queued, f.rate <= f.limits.Min), f.deepCutFails(e):
@@ -129,7 +129,8 @@ func (f *follower) add(e evidence) (foreign bool) {
 
 // deepCutFails ends a trial that a download's growing queue would pass off as a line that keeps slowing down.
 func (f *follower) deepCutFails(e evidence) bool {
-	if !f.canHold(e.sample) || !f.hasQueue() || f.rate > deepCut*f.before {
+	isFalling := f.hasQueue() && e.excess < e.history.back(2).excess-e.threshold
+	if !f.canHold(e.sample) || !f.hasQueue() || f.rate > deepCut*f.before || isFalling {
 		f.cut = cut{at: e.received}
 	}
 	_, fails := f.cut.add(e.sample, e.threshold, crowdedPatience)
@@ -223,8 +224,8 @@ func (f *follower) acquit() {
 // distrust notes that a delay has turned out not to be ours, and reports whether to take it for the path's.
 func (f *follower) distrust(s sample) (isPath bool) {
 	f.acquit()
-	if f.growing = 0; !f.canHold(s) {
-		f.doubt.raise(s.received)
+	f.growing = 0
+	if f.doubt.raise(s.received); !f.canHold(s) || !f.doubt.isStrong(s.received) {
 		return true
 	}
 	// A download that nothing shapes moves its queue too fast for the base to follow, and each trial costs TCP its

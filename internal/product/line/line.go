@@ -60,7 +60,7 @@ const (
 	ProbeInterval = time.Second / probesPerSecond
 	idleInterval  = time.Second
 	// The pricer wakes at the multiples of this, by default.
-	pricerPeriod = 10 * time.Millisecond
+	pricerPeriod = ProbeInterval / 4
 	// Probing stays fast through a pause of this length.
 	idleAfter = 3 * time.Second
 	// A reflector that has not answered for this long, and has been asked, is silent.
