@@ -3,6 +3,7 @@
 package simtest
 
 import (
+	"syscall"
 	"testing"
 	"time"
 
@@ -77,4 +78,21 @@ func TestHealthyECNFlowsLoseNothing(t *testing.T) {
 	if s := labtest.Status(t, network.Router(), lab.Out)[0]; s.Policed > 0 || s.Marked == 0 {
 		t.Errorf("%d packets were policed, and %d marked", s.Policed, s.Marked)
 	}
+}
+
+// In virtual time, because a flood raises the price again within the time that a busy machine takes to read it.
+func TestResumedPricerStartsFromALowPrice(t *testing.T) {
+	network := labtest.Network(t, lab.Config{})
+	router := network.Router()
+	labtest.Shell(t, router, `"$REMCTL_BINARY" attach out --rate 1mbit --fair=false`)
+	defer labtest.Shell(t, router, `"$REMCTL_BINARY" detach out`)
+	labtest.Stream(t, network, lab.UDP{Rate: 3 * mbit, ECT: true})
+	time.Sleep(3 * sec)
+	before := labtest.Status(t, router, lab.Out)[0]
+	within(t, "the probability under a flood", before.Probability, 0.8, 1)
+	labtest.Check(t, syscall.Kill(int(before.PricerPID), syscall.SIGSTOP))
+	time.Sleep(sec)
+	labtest.Check(t, syscall.Kill(int(before.PricerPID), syscall.SIGCONT))
+	time.Sleep(20 * ms)
+	within(t, "the probability on resuming", labtest.Status(t, router, lab.Out)[0].Probability, 1e-9, 0.4)
 }

@@ -150,7 +150,7 @@ func TestRateChangesLiveWithoutLoss(t *testing.T) {
 		time.Sleep(2 * sec)
 		for _, rate := range []units.Rate{usual / 2, usual} {
 			labtest.Set(t, network.Router(), lab.Out, settings.Values{settings.Rate: rate.String()})
-			time.Sleep(sec) // what EDT has admitted keeps its departure times
+			time.Sleep(3 * sec) // what EDT has admitted keeps its departure times, and tbf catches up with them
 			link := lab.Bottleneck{Node: network.Router(), Device: lab.Out, Rate: rate - probeRate, Interval: sec}
 			within(t, "goodput in % of "+rate.String(), 100*labtest.Measure(t, link, 2*sec, flows).Goodput(), 99, 101)
 		}

@@ -50,7 +50,8 @@ func (f *flow) offered() float64 { return max(f.packets+f.drops+f.refusals, 1e-9
 func (f *flow) ignoresSignals(link Link) bool {
 	offered := f.offered()
 	if f.isFlood() || f.ignoredFor > patience && f.refusals > heavyLoss*offered {
-		return true
+		// The limit also cuts the bursts of a flow that has yielded, and must not keep itself alive by that.
+		return float64(f.rate)*offered >= paceOfBusyFlows*float64(f.share)*f.packets
 	}
 	wait := link.Wait
 	if f.host.limited != nil {

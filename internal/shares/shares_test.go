@@ -191,6 +191,20 @@ func TestLimitFallsForAFloodAndLiftsWhenItYields(t *testing.T) {
 	}
 }
 
+// A slow start on a long path comes in bursts, which a low limit cuts however little the flow sends in all.
+func TestLimitLiftsForAFlowUnderItsShareThatStillLoses(t *testing.T) {
+	bursty := &sender{rate: 5 * mbit, loss: 0.7}
+	table, link := newTable(bursty, &sender{rate: 5 * mbit}), congested(10*mbit)
+	link.Wait = 100 * ms
+	if table.run(time.Second, link); bursty.share.Limit == 0 {
+		t.Fatal("it has no limit while it floods")
+	}
+	bursty.rate, bursty.loss, link.Wait = mbit, 0.2, 0
+	if table.run(2*time.Second, link); bursty.share.Limit != 0 {
+		t.Errorf("its limit stays at %s", bursty.share.Limit)
+	}
+}
+
 func TestLimitedHostsTakeTurnsInTheDatapath(t *testing.T) {
 	senders := []*sender{{rate: mbit}, {rate: mbit, host: 1}, {host: 2}}
 	table := newTable(senders...)

@@ -76,17 +76,6 @@ func TestLostPricerFailsOpenUntilAttach(t *testing.T) {
 	}
 }
 
-func TestResumedPricerStartsFromALowPrice(t *testing.T) {
-	t.Parallel()
-	router, _ := flooded(t)
-	signalPricer(t, router, unix.SIGSTOP)
-	time.Sleep(time.Second)
-	signalPricer(t, router, unix.SIGCONT)
-	if probability := egress(t, router).Probability; probability > 0.4 {
-		t.Errorf("the probability is %g at once", probability)
-	}
-}
-
 // The law rem-rate reads arrivals off the counters, so a step back would look like four billion packets.
 func TestResetCountersCauseNoSpike(t *testing.T) {
 	t.Parallel()
