@@ -29,7 +29,9 @@ func addCountingFilter(t *testing.T, node *lab.Namespace, device string) func() 
 	t.Cleanup(func() { _ = counter.Close() })
 	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Type: ebpf.SchedCLS, License: "MIT",
 		Instructions: asm.Instructions{
-			asm.LoadMapValue(asm.R1, counter.FD(), 0), asm.Mov.Imm(asm.R2, 1), asm.StoreXAdd(asm.R1, asm.R2, asm.DWord),
+			// Not atomic, which 32-bit ARM refuses. The packets come one at a time.
+			asm.LoadMapValue(asm.R1, counter.FD(), 0), asm.LoadMem(asm.R2, asm.R1, 0, asm.DWord),
+			asm.Add.Imm(asm.R2, 1), asm.StoreMem(asm.R1, 0, asm.R2, asm.DWord),
 			asm.Mov.Imm(asm.R0, -1), asm.Return(),
 		}})
 	labtest.Check(t, err)
