@@ -47,6 +47,8 @@ type controller struct {
 
 	rate      units.Rate // of the shaper, as in force
 	slowerFor time.Duration
+	planned   time.Duration // the wait of a packet that takes its turn, by the link's clock
+	hasPlan   bool          // the shaper keeps to that clock, as only EDT does
 }
 
 // configure switches to config without a jump in the marking probability.
@@ -113,13 +115,15 @@ func (c *controller) observe(now time.Duration, sample Sample) observation {
 }
 
 func (c *controller) step(now time.Duration, sample Sample) PriceUpdate {
-	c.rate = sample.Rate
-	o := c.observe(now, c.withChargedDrops(c.withEarlyPackets(now, c.withoutHostQueues(now, sample))))
+	if c.rate, c.hasPlan = sample.Rate, false; c.sharer.Table != nil {
+		c.planned, c.hasPlan = c.sharer.Table.PlannedQueue(now)
+	}
+	o := c.observe(now, c.withChargedDrops(c.withEarlyPackets(c.withoutHostQueues(sample))))
 	verdict := c.law.update(o)
 	c.update = PriceUpdate{
 		Price: verdict.price, Probability: verdict.probability, Expiry: now + lifetime,
 		Delay: o.delay, MarkFloor: verdict.floor, Drain: o.rate, PacketSize: o.packetSize,
-		Overdue: c.overdue(now, o), DeviceIsSlower: c.deviceIsSlower(o),
+		Overdue: c.overdue(o), DeviceIsSlower: c.deviceIsSlower(o),
 	}
 	// The published laws have no such rule, and get it only along with the other additions.
 	if c.config.Fair || c.config.isDerived() {

@@ -16,17 +16,13 @@ const (
 )
 
 // withoutHostQueues takes the packets that wait for a host's rate out of a sample. Their host has its own price.
-func (c *controller) withoutHostQueues(now time.Duration, sample Sample) Sample {
+func (c *controller) withoutHostQueues(sample Sample) Sample {
 	held := c.sharer.HostBacklog()
-	if held == 0 || sample.Backlog == 0 {
+	if held == 0 || sample.Backlog == 0 || !c.hasPlan { // only departure times can hold a host's packets
 		return sample
 	}
-	planned, isKept := c.sharer.Table.PlannedQueue(now)
-	if !isKept {
-		return sample // only departure times can hold a host's packets
-	}
 	_, drain := c.rates()
-	own := max(sample.Backlog-held, min(sample.Backlog, drain.Bytes(planned)))
+	own := max(sample.Backlog-held, min(sample.Backlog, drain.Bytes(c.planned)))
 	sample.Length *= units.Packets(own) / units.Packets(sample.Backlog)
 	sample.Backlog = own
 	return sample
@@ -35,15 +31,12 @@ func (c *controller) withoutHostQueues(now time.Duration, sample Sample) Sample 
 // withEarlyPackets adds to a sample for the packets that have left ahead of their turn, which the others still wait
 // for. The backlog gives the mean wait and the plan gives the longest, and the price holds the middle of the two.
 // A far longer plan comes from flows that cannot yield, so it adds one target at most.
-func (c *controller) withEarlyPackets(now time.Duration, sample Sample) Sample {
-	if c.sharer.Table == nil || !c.config.Fair || sample.Backlog == 0 {
-		return sample
-	}
-	if planned, isKept := c.sharer.Table.PlannedQueue(now); isKept {
+func (c *controller) withEarlyPackets(sample Sample) Sample {
+	if c.hasPlan && c.config.Fair && sample.Backlog > 0 {
 		_, drain := c.rates()
 		size := c.meter.packetSize()
 		most := c.config.EffectiveTarget(drain, size).InBytes(drain, size)
-		sample.Backlog += min(max(drain.Bytes(planned)-sample.Backlog-size, 0)/2, most)
+		sample.Backlog += min(max(drain.Bytes(c.planned)-sample.Backlog-size, 0)/2, most)
 	}
 	return sample
 }
@@ -59,15 +52,11 @@ func (c *controller) withChargedDrops(sample Sample) Sample {
 }
 
 // overdue returns the part of the queue's delay that the shaper did not plan.
-func (c *controller) overdue(now time.Duration, o observation) time.Duration {
-	if c.sharer.Table == nil {
+func (c *controller) overdue(o observation) time.Duration {
+	if !c.hasPlan || o.delay <= c.planned+planTolerance {
 		return 0
 	}
-	planned, isKept := c.sharer.Table.PlannedQueue(now)
-	if !isKept || o.delay <= planned+planTolerance {
-		return 0
-	}
-	return o.delay - planned
+	return o.delay - c.planned
 }
 
 // deviceIsSlower reports whether the queue has lately been draining well under the shaper's rate.

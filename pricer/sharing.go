@@ -43,8 +43,8 @@ func (c *controller) share(now time.Duration, o observation, line units.Rate) {
 		return
 	}
 	wait := o.delay
-	if planned, isKept := c.sharer.Table.PlannedQueue(now); isKept {
-		wait = planned + update.Overdue
+	if c.hasPlan {
+		wait = c.planned + update.Overdue
 	}
 	target := max(o.targetDelay, twoPackets(line, o.packetSize)) // rem-rate may aim for an empty queue
 	c.sharer.Step(now, shares.Link{

@@ -4,12 +4,16 @@ package main
 
 import (
 	"fmt"
+	"runtime/debug"
 
 	"github.com/urfave/cli/v2"
 )
 
 // edition is added to the version.
 const edition = " (router build)"
+
+// The heap then starts its collections at 2 MB and not at 4.
+func init() { debug.SetGCPercent(50) }
 
 // researchCommands returns stand-ins that say what the router build leaves out.
 func researchCommands() (commands []*cli.Command) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"os"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
@@ -69,6 +70,7 @@ func Run(ctx context.Context, path string, initial config.Config, reload <-chan 
 	s.apply(ctx)
 	if ctx.Err() == nil {
 		s.announce("started")
+		debug.FreeOSMemory() // Loading the datapath takes more than running does.
 	}
 	s.follow(ctx, reload)
 	notify(stopping)
