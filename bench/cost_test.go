@@ -1,8 +1,11 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
+	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
@@ -36,12 +39,24 @@ func residentMB(b *testing.B, pid uint32) float64 {
 	return kilobytes / 1000
 }
 
-// BenchmarkPricer measures the background process, one second per iteration.
+// startService has `remctl run` manage the router's interface until the benchmark ends.
+func startService(b *testing.B, router *lab.Namespace) {
+	file := filepath.Join(b.TempDir(), "config.toml")
+	labtest.Check(b, os.WriteFile(file, []byte("[[interface]]\nname = 'out'\nrate = '20mbit'\n"), 0o600))
+	service := exec.Command(os.Getenv("REMCTL_BINARY"), "run", "--config", file)
+	labtest.Check(b, router.Do(service.Start))
+	b.Cleanup(func() { labtest.Check(b, errors.Join(service.Process.Signal(unix.SIGTERM), service.Wait())) })
+	labtest.Eventually(b, "the service has attached", func() bool {
+		return router.Run([]string{os.Getenv("REMCTL_BINARY"), "status", lab.Out}) == nil
+	})
+}
+
+// BenchmarkPricer measures the background process or the service, one second per iteration.
 func BenchmarkPricer(b *testing.B) {
 	for _, c := range []struct {
 		name              string
 		flows, interfaces int
-	}{{"idle", 0, 0}, {"load", 8, 0}, {"load-1000-interfaces", 8, 1000}} {
+	}{{"idle", 0, 0}, {"load", 8, 0}, {"service", 8, 0}, {"load-1000-interfaces", 8, 1000}} {
 		b.Run(c.name, func(b *testing.B) {
 			network := labtest.Network(b, lab.Config{RTTs: []time.Duration{20 * time.Millisecond}})
 			var batch strings.Builder
@@ -49,8 +64,12 @@ func BenchmarkPricer(b *testing.B) {
 				fmt.Fprintf(&batch, "link add a%d up type veth peer name b%[1]d\nlink set b%[1]d up\n", pair)
 			}
 			labtest.Check(b, network.Router().Sysctl("ipv6/conf/default/disable_ipv6", "1"))
-			labtest.Shell(b, network.Router(), "ip -batch - <<END\n"+batch.String()+"END",
-				remctl(b, "attach out --rate 20mbit"))
+			labtest.Shell(b, network.Router(), "ip -batch - <<END\n"+batch.String()+"END")
+			if c.name == "service" {
+				startService(b, network.Router())
+			} else {
+				labtest.Shell(b, network.Router(), remctl(b, "attach out --rate 20mbit"))
+			}
 			labtest.Flows(b, network, lab.TCP{ECN: true}, c.flows)
 			pid := labtest.Status(b, network.Router(), lab.Out)[0].PricerPID
 			time.Sleep(2 * time.Second)
