@@ -239,14 +239,14 @@ static __always_inline int decide(struct __sk_buff *skb, struct rem_link *link)
 	if (!job.cpu)
 		return PASS;
 	read_job(skb, &job);
-	job.has_inner_socket = has_inner_socket(skb, &job);
-	if (unlikely(job.has_inner_socket) && can_send_copy(&job)) {
-		long error = send_copy(skb);
+	if (unlikely(has_inner_socket(skb, &job))) {
+		long error = can_send_copy(&job) ? send_copy(skb) : -EINVAL;
 
 		if (!is_refusal(error))
 			return error ? DROP : TC_ACT_STOLEN;
+		job.has_inner_socket = true;
+		forget(&job);
 	}
-	forget(&job);
 	count_offered(skb, &job);
 	wake_pricer(link, job.size);
 	if (is_probe(skb, &job)) {

@@ -15,9 +15,9 @@ static __always_inline bool has_inner_socket(struct __sk_buff *skb, const struct
 
 	if (likely(p->protocol == IPPROTO_TCP || !socket) || job->link->config.shaper != REM_SHAPER_EDT)
 		return false;
-	socket = bpf_sk_fullsock(socket);
 	/* fq goes by the hash for a socket that is not connected. */
-	if (!socket || socket->state == BPF_TCP_CLOSE)
+	socket = socket->state == BPF_TCP_CLOSE ? NULL : bpf_sk_fullsock(socket);
+	if (!socket)
 		return false;
 	return socket->protocol != p->protocol ||
 	       (p->protocol == IPPROTO_UDP && bpf_ntohs(socket->dst_port) != (__u16)bpf_ntohl(p->key.ports));

@@ -10,7 +10,7 @@ import (
 )
 
 // A smaller change of rate is not worth applying.
-const leastChange = 0.002
+const leastChange = 0.005
 
 // direction is a Shaper and what has been read from it and written to it.
 type direction struct {

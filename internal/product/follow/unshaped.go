@@ -26,7 +26,8 @@ type unshapedTraffic struct {
 
 func (u *unshapedTraffic) read(ifindex int, now time.Duration) line.Traffic {
 	u.total, u.readAt = u.total+u.rate.Bytes(now-u.readAt), now
-	if now-u.askedAt >= unshapedInterval {
+	// On the whole second, when the pricer's own check has woken Go's scheduler anyway.
+	if now.Truncate(unshapedInterval) > u.askedAt {
 		received := u.ask(ifindex)
 		if u.rate = 0; u.received > 0 && received > u.received {
 			u.rate = units.RateOf(received-u.received, now-u.askedAt)
