@@ -9,9 +9,6 @@ import (
 	"github.com/remctl/remctl/internal/units"
 )
 
-// A smaller change of rate is not worth applying.
-const leastChange = 0.005
-
 // direction is a Shaper and what has been read from it and written to it.
 type direction struct {
 	shaper            Shaper
@@ -61,7 +58,8 @@ func (d *direction) prepare(token [8]byte) {
 // setRate leaves a failure for the next call to put right. The shaper may be being replaced.
 func (d *direction) setRate(rate units.Rate, again bool) {
 	rate = units.Rate(math.Round(float64(rate)))
-	if (again || math.Abs(float64(rate-d.rate)) > leastChange*float64(rate)) && d.shaper.SetRate(rate) == nil {
+	isWorthIt := math.Abs(float64(rate-d.rate)) > d.shaper.LeastRateChange()*float64(rate)
+	if (again || isWorthIt) && d.shaper.SetRate(rate) == nil {
 		d.rate = rate
 	}
 }

@@ -29,6 +29,8 @@ type Shaper interface {
 	// Offered returns what has arrived for the shaper of incoming traffic.
 	Offered() (Count, error)
 	SetRate(rate units.Rate) error
+	// LeastRateChange returns the smallest part of the rate that is worth a SetRate.
+	LeastRateChange() float64
 	// PassProbes lets packets that end in the token skip the shaper's queue. A zero token ends that.
 	PassProbes(token [8]byte)
 	LineReport() Words

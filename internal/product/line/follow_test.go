@@ -112,7 +112,7 @@ func TestRecoversFromAnOutage(t *testing.T) {
 		s.from, s.seconds = 22.5, 40
 		got := s.egress()
 		expect(t, got, 90, 3)
-		expectRate(t, got, 24, 42)
+		expectRate(t, got, 24, 30*headroom*1.1)
 	}
 }
 
@@ -184,9 +184,9 @@ func TestAnUnshapedStreamThatLeavesRoomHidesNothing(t *testing.T) {
 		for _, line := range []lines.Series{lines.Stepped(seed), lines.Swelling(seed)} {
 			s := upload(followed(series(line)))
 			s.ways[Ingress] = way{line: constant(100), flows: 4, demand: constant(15)}
-			expect(t, s.egress(), 90, 11)
+			expect(t, s.egress(), 90, 6)
 			s.roundTrip = replay(15, 0.04, 0.06)
-			expect(t, s.egress(), 85, 15)
+			expect(t, s.egress(), 83, 7)
 		}
 	}
 }

@@ -24,7 +24,7 @@ const (
 	// Those figures suit this time between a change of rate and the news of its effect. A longer one slows them.
 	referenceLag = 100 * time.Millisecond
 	// The rate grows only while it is under this multiple of the traffic.
-	headroom = 1.25
+	headroom = 1.4
 
 	// Without news, the rate is this share of its median.
 	safeShare = 0.95
@@ -101,14 +101,16 @@ func (f *follower) add(e evidence) (foreign bool) {
 	case e.excess <= e.threshold:
 		if f.hasQueue() {
 			f.conclude(e.received)
-			if e.crowded { // The queue may have been the other direction's, so the cut does not outlast it.
+			// The queue may have been the other direction's again, so the cut does not outlast it.
+			if e.crowded && e.received < f.doubt.recalledUntil {
 				f.level = max(f.level, min(f.before, f.safeRate()))
 			}
 		}
 		f.queued, f.trial = 0, trial{}
 		f.grow(e)
 	case e.crowded && e.received < f.hiddenUntil:
-		f.rest()
+		f.level = min(f.level, f.safeRate())
+		f.rate, f.queued = f.level, 0
 	case f.queued == 0 && (e.elsewhere || max(e.history.offered(), e.load.rate) < f.limits.Min):
 		f.rate = f.level // A cut would not help.
 	case f.trial.fails(e, f.queued, f.rate <= f.limits.Min), f.deepCutFails(e):
@@ -231,7 +233,6 @@ func (f *follower) distrust(s sample) (isPath bool) {
 	// A download that nothing shapes moves its queue too fast for the base to follow, and each trial costs TCP its
 	// windows. So the round trips count as no news for a while.
 	f.hiddenUntil = s.received + hiddenFor
-	f.rest()
 	return false
 }
 

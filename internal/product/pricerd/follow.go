@@ -80,6 +80,13 @@ func (q followedQueue) SetRate(rate units.Rate) error {
 	return nil
 }
 
+func (q followedQueue) LeastRateChange() float64 {
+	if q.Shaper() == loader.ShaperHTB {
+		return leastRateChange
+	}
+	return 0
+}
+
 // rateInForce returns 0 unless a follower has set the rate.
 func (l *queue) rateInForce() units.Rate {
 	if l.settings.MinRate == 0 {
