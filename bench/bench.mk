@@ -18,7 +18,7 @@ bench-cost: build ## Measure the cost of the datapath, the pricer and the comman
 	@.ci/need test
 	go test -c -o bin/ ./loader ./bench
 	$(BENCH_HOST) bin/loader.test -test.run '^$$' -test.bench Datapath
-	$(BENCH_HOST) bin/bench.test -test.run '^$$' -test.bench 'Pricer|Command' -test.benchtime 10x
+	$(BENCH_HOST) bin/bench.test -test.run '^$$' -test.bench 'Pricer|Following|Command' -test.benchtime 10x
 
 bench-forwarding: ## Count the small packets that remctl, CAKE and fq_codel forward in one virtual machine (KERNEL=6.12)
 	go test -c -o bin/ ./bench

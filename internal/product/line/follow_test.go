@@ -29,6 +29,10 @@ func expectRate(t *testing.T, got outcome, least, most float64) {
 	}
 }
 
+func (o *outcome) addToMean(got outcome, count float64) {
+	o.goodput, o.delay = o.goodput+got.goodput/count, o.delay+got.delay/count
+}
+
 func (s scenario) egress() outcome { return s.run().outcomes[Egress] }
 
 func TestFollowsGeneratedLines(t *testing.T) {
@@ -58,7 +62,7 @@ func TestFollowsGeneratedLines(t *testing.T) {
 				s.ways[c.direction].slot = c.slot
 				got := s.run().outcomes[c.direction]
 				expect(t, got, c.goodput-15, 1.5*c.delay)
-				mean.goodput, mean.delay = mean.goodput+got.goodput/seeds, mean.delay+got.delay/seeds
+				mean.addToMean(got, seeds)
 			}
 			expect(t, mean, c.goodput, c.delay)
 		})
@@ -126,10 +130,15 @@ func TestOneBadReflectorOfThreeDoesNoHarm(t *testing.T) {
 	} {
 		for place := range 3 {
 			t.Run(fmt.Sprint(name, " ", place), func(t *testing.T) {
-				s := upload(followed(series(lines.Swelling(1))))
-				s.from, s.hosts = 5, []host{{}, {extra: constant(0.01)}, {}}
-				s.hosts[place] = bad
-				expect(t, s.egress(), 94, 5)
+				const seeds = 3
+				var mean outcome
+				for seed := range uint64(seeds) {
+					s := upload(followed(series(lines.Swelling(seed))))
+					s.from, s.hosts = 5, []host{{}, {extra: constant(0.01)}, {}}
+					s.hosts[place] = bad
+					mean.addToMean(s.egress(), seeds)
+				}
+				expect(t, mean, 94, 6)
 			})
 		}
 	}
@@ -200,7 +209,7 @@ func TestQueuesInBothDirections(t *testing.T) {
 			s := upload(followed(series(lines.Swelling(seed))))
 			s.ways[Ingress], s.hosts = followed(series(lines.Stepped(seed))), []host{{stamps: stamps}}
 			for _, got := range s.run().outcomes {
-				mean.goodput, mean.delay = mean.goodput+got.goodput/(2*seeds), mean.delay+got.delay/(2*seeds)
+				mean.addToMean(got, 2*seeds)
 			}
 		}
 		expect(t, mean, goodput, 6.5)
@@ -243,7 +252,7 @@ func TestASenderThatDoesNotFillTheLineMovesNothing(t *testing.T) {
 	s := upload(w)
 	s.from = 11
 	got := s.egress()
-	expectRate(t, got, 28, 36)
+	expectRate(t, got, 28, 30*headroom)
 	expectRate(t, got, got.highest, got.highest)
 }
 

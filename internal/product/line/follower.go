@@ -15,10 +15,11 @@ const (
 	drainTime  = 400 * time.Millisecond
 	leastShare = 0.5
 
-	// t seconds after a queue, the rate grows by leastGrowth + unrestGrowth·unrest + acceleration·t² per second.
+	// At t after a queue, the rate grows by leastGrowth + unrestGrowth·unrest + (t ÷ steepAfter)⁴ per second.
+	// An unchanged line shows its next queue by about steepAfter, so a longer wait means that it has risen.
 	leastGrowth   = 0.03
 	unrestGrowth  = 6
-	acceleration  = 1.5
+	steepAfter    = 550 * time.Millisecond
 	fastestGrowth = 2
 	mostUnrest    = 0.15
 	// Those figures suit this time between a change of rate and the news of its effect. A longer one slows them.
@@ -199,8 +200,8 @@ func (f *follower) grow(e evidence) {
 		pace := min(referenceLag.Seconds()/(e.roundTrip+ProbeInterval).Seconds(), 1)
 		step := scale(min(e.elapsed, 2*ProbeInterval), pace)
 		f.growing += step
-		t := f.growing.Seconds()
-		growth := min(leastGrowth+unrestGrowth*f.unrest+acceleration*t*t, fastestGrowth)
+		steepness := math.Pow(f.growing.Seconds()/steepAfter.Seconds(), 4)
+		growth := min(leastGrowth+unrestGrowth*f.unrest+steepness, fastestGrowth)
 		f.level = f.clamp(f.level * units.Rate(math.Exp(growth*step.Seconds())))
 	}
 	f.rate = f.level
