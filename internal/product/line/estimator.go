@@ -239,7 +239,7 @@ func (e *Estimator) apply(samples [2]sample, stamped bool) {
 		this, other := &e.directions[d], &e.directions[d.opposite()]
 		samples[d].elsewhere = !stamped && (e.suspicion.excuses(d) || this.defersTo(other))
 		samples[d].crowded = !stamped && other.isUnshapedBeside(this)
-		if this.follower.doubt.holds(samples[d].received) {
+		if this.follower.doubt.review(samples[d].trusted); this.follower.doubt.holds(samples[d].received) {
 			drift := min(samples[d].excess, scale(this.history.since(samples[d]), foreignSlope))
 			samples[d].excess -= drift
 			e.raiseBase(d, drift)

@@ -138,7 +138,7 @@ func TestOneBadReflectorOfThreeDoesNoHarm(t *testing.T) {
 					s.hosts[place] = bad
 					mean.addToMean(s.egress(), seeds)
 				}
-				expect(t, mean, 94, 6)
+				expect(t, mean, 94, 5)
 			})
 		}
 	}

@@ -228,7 +228,7 @@ func (f *follower) acquit() {
 func (f *follower) distrust(s sample) (isPath bool) {
 	f.acquit()
 	f.growing = 0
-	if f.doubt.raise(s.received); !f.canHold(s) || !f.doubt.isStrong(s.received) {
+	if f.doubt.raise(s); !f.canHold(s) || !f.doubt.isStrong(s.received) {
 		return true
 	}
 	// A download that nothing shapes moves its queue too fast for the base to follow, and each trial costs TCP its

@@ -80,13 +80,26 @@ type doubt struct {
 	hold          time.Duration // 0 after a single trial
 	holdsUntil    time.Duration
 	recalledUntil time.Duration
+	sources       reflectorSet // whose replies failed the trials
 }
 
 func (d *doubt) holds(now time.Duration) bool { return now < d.holdsUntil }
 
 func (d *doubt) isStrong(now time.Duration) bool { return d.hold > 0 && now < d.recalledUntil }
 
-func (d *doubt) raise(now time.Duration) {
+// review forgets the trials that were failed by a reflector that has since turned out to be congested itself.
+func (d *doubt) review(trusted reflectorSet) {
+	if d.sources&^trusted != 0 {
+		*d = doubt{}
+	}
+}
+
+func (d *doubt) raise(s sample) {
+	now := s.received
+	if now >= d.recalledUntil {
+		d.sources = 0
+	}
+	d.sources |= s.source
 	if d.hold = min(max(2*d.hold, firstHold), longestHold); now >= d.recalledUntil {
 		d.hold = 0
 	}
