@@ -42,8 +42,7 @@ func appendClassChange(to []byte, class *tc.Object) []byte {
 			}
 			return to
 		})
-		to = appendAttribute(to, tcaHTBRate64, func(to []byte) []byte { return native.AppendUint64(to, *class.Htb.Rate64) })
-		return appendAttribute(to, tcaHTBCeil64, func(to []byte) []byte { return native.AppendUint64(to, *class.Htb.Ceil64) })
+		return appendRate64(appendRate64(to, tcaHTBRate64, *class.Htb.Rate64), tcaHTBCeil64, *class.Htb.Ceil64)
 	})
 	native.PutUint32(to[start:], uint32(len(to)-start))
 	native.PutUint16(to[start+4:], unix.RTM_NEWTCLASS)
@@ -57,6 +56,10 @@ func appendRateSpec(to []byte, spec tc.RateSpec) []byte {
 		to = native.AppendUint16(to, field)
 	}
 	return native.AppendUint32(to, spec.Rate)
+}
+
+func appendRate64(to []byte, kind uint16, rate uint64) []byte {
+	return appendAttribute(to, kind, func(to []byte) []byte { return native.AppendUint64(to, rate) })
 }
 
 // appendAttribute takes a value whose size needs no padding.

@@ -52,8 +52,9 @@ func TestQueueOfAStalledDeviceIsBounded(t *testing.T) {
 
 	out := socket(t, node, unix.AF_INET, unix.SOCK_DGRAM, 0)
 	labtest.Check(t, unix.SetsockoptInt(out, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, 16<<20))
+	to := &unix.SockaddrInet4{Addr: [4]byte{10, 0, 0, 2}, Port: 9}
 	for range offeredLimits * attached.LimitBytes / size {
-		labtest.Check(t, unix.Sendto(out, make([]byte, size), 0, &unix.SockaddrInet4{Addr: [4]byte{10, 0, 0, 2}, Port: 9}))
+		labtest.Check(t, unix.Sendto(out, make([]byte, size), 0, to))
 		time.Sleep(2 * time.Millisecond) // under the rate, so that the datapath plans no queue
 	}
 	if s := labtest.Status(t, node, "sl0")[0]; s.BacklogBytes < s.LimitBytes || s.BacklogBytes > 2*s.LimitBytes {

@@ -26,11 +26,13 @@ func TestTunnelFromLocalSocketPassesOnce(t *testing.T) {
 					"ip link set inner up")
 			}
 			p.shell(t, 0, fmt.Sprintf(`nft 'table netdev wall { counter seen {}; chain leave {
-				type filter hook egress device %s priority 0; meta length > %d counter name seen; }; }'`, managed, size))
+				type filter hook egress device %s priority 0; meta length > %d counter name seen; }; }'`,
+				managed, size))
 			datapath := attachUnpriced(t, p[0], managed)[0]
 
 			to := &unix.SockaddrInet4{Addr: [4]byte{10, 2, 0, 2}, Port: 9}
-			in, out := socket(t, p[1], unix.AF_INET, unix.SOCK_DGRAM, 0), socket(t, p[0], unix.AF_INET, unix.SOCK_DGRAM, 0)
+			in := socket(t, p[1], unix.AF_INET, unix.SOCK_DGRAM, 0)
+			out := socket(t, p[0], unix.AF_INET, unix.SOCK_DGRAM, 0)
 			labtest.Check(t, unix.SetsockoptTimeval(in, unix.SOL_SOCKET, unix.SO_RCVTIMEO,
 				new(unix.NsecToTimeval(int64(10*time.Second)))))
 			labtest.Check(t, unix.Bind(in, to))

@@ -37,7 +37,7 @@ const (
 	// While others' queues are about, one queue lowers the level to no less than this share.
 	doubtfulShare = 0.95
 
-	// Beside an unshaped download, a delay that has not fallen for this long at this share of the rate is the download's.
+	// A delay that has not fallen for this long at this share of the rate is an unshaped download's.
 	crowdedPatience = 300 * time.Millisecond
 	deepCut         = 0.5
 	hiddenFor       = 30 * time.Second

@@ -66,6 +66,8 @@ func (s *suspicion) update(directions *[2]direction, samples [2]sample) {
 		if s.acquitted == 0 {
 			suspect.follower.acquit()
 		}
-		s.suspect, s.acquitted, s.cleared, s.cut = s.suspect.opposite(), s.acquitted+1, [2]bool{}, cut{at: latest.received}
+		*s = suspicion{
+			open: true, suspect: s.suspect.opposite(), acquitted: s.acquitted + 1, cut: cut{at: latest.received},
+		}
 	}
 }
