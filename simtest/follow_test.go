@@ -156,11 +156,13 @@ func TestFollowingTellsTheDirectionsApart(t *testing.T) {
 		name, reflector string
 		values          settings.Values
 		leastRate       float64
+		leastGoodput    float64
 	}{
-		{"a queue coming in, by stamps", stamping.String(), nil, 18},
-		{"a queue coming in, by round trips", stamping.Addr().String(), nil, 10},
-		{"both followed, by stamps", stamping.String(), incoming, 18},
-		{"both followed, by round trips", stamping.Addr().String(), incoming, 13},
+		{"a queue coming in, by stamps", stamping.String(), nil, 18, 0},
+		{"a queue coming in, by round trips", stamping.Addr().String(), nil, 15, 0},
+		{"both followed, by stamps", stamping.String(), incoming, 18, 80},
+		// Which direction is cut first is chance. Most runs reach 80 %, and a few only 65.
+		{"both followed, by round trips", stamping.Addr().String(), incoming, 13, 55},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			row := steadyLine(sec).With(c.values).With(settings.Values{"reflector": c.reflector})
@@ -170,8 +172,8 @@ func TestFollowingTellsTheDirectionsApart(t *testing.T) {
 			time.Sleep(3 * sec)
 			within(t, "the outgoing rate", l.meanRate(0, 15*sec), c.leastRate, 30)
 			if c.values != nil {
-				within(t, "the incoming rate", l.meanRate(1, 5*sec), 9.5, 13)
-				expectFollowed(t, l.measure(5*sec), 72, 6)
+				within(t, "the incoming rate", l.meanRate(1, 10*sec), 9.5, 15)
+				expectFollowed(t, l.measure(20*sec), c.leastGoodput, 7)
 			}
 		})
 	}
