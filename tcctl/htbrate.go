@@ -44,9 +44,7 @@ func appendClassChange(to []byte, class *tc.Object) []byte {
 		})
 		return appendRate64(appendRate64(to, tcaHTBRate64, *class.Htb.Rate64), tcaHTBCeil64, *class.Htb.Ceil64)
 	})
-	native.PutUint32(to[start:], uint32(len(to)-start))
-	native.PutUint16(to[start+4:], unix.RTM_NEWTCLASS)
-	native.PutUint16(to[start+6:], unix.NLM_F_REQUEST)
+	putRequestHeader(to[start:], unix.RTM_NEWTCLASS, 0, 0)
 	return to
 }
 

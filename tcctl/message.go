@@ -45,6 +45,14 @@ func appendTcmsg(to []byte, message tc.Msg) []byte {
 	return to
 }
 
+// putRequestHeader fills in the room for a netlink header at the start of a finished message.
+func putRequestHeader(message []byte, kind, flags uint16, sequence uint32) {
+	native.PutUint32(message, uint32(len(message)))
+	native.PutUint16(message[4:], kind)
+	native.PutUint16(message[6:], unix.NLM_F_REQUEST|flags)
+	native.PutUint32(message[8:], sequence)
+}
+
 // cutTcmsg splits a message into its header and its attributes.
 func cutTcmsg(data []byte) (tc.Msg, []byte, bool) {
 	if len(data) < sizeofTcmsg {

@@ -129,10 +129,7 @@ func (s *Sampler) begin() []byte {
 func (s *Sampler) exchange(kind, flags uint16) (int, error) {
 	s.sequence++
 	s.roots, s.round = s.roots[:0], -1
-	native.PutUint32(s.request, uint32(len(s.request)))
-	native.PutUint16(s.request[4:], kind)
-	native.PutUint16(s.request[6:], unix.NLM_F_REQUEST|flags)
-	native.PutUint32(s.request[8:], s.sequence)
+	putRequestHeader(s.request, kind, flags, s.sequence)
 	if _, err := transfer(unix.SYS_SENDTO, s.fd, s.request); err != nil {
 		return 0, err
 	}
