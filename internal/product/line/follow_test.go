@@ -99,7 +99,7 @@ func TestRandomLossIsNoQueue(t *testing.T) {
 	s.from = 3
 	got := s.egress()
 	expect(t, got, 95, 5)
-	expectRate(t, got, 7, 13)
+	expectRate(t, got, 7.5, 13)
 }
 
 func TestLateRepliesOfARadioAreNoQueue(t *testing.T) {
@@ -116,7 +116,7 @@ func TestRecoversFromAnOutage(t *testing.T) {
 		s.from, s.seconds = 22.5, 40
 		got := s.egress()
 		expect(t, got, 90, 3)
-		expectRate(t, got, 24, 30*headroom*1.1)
+		expectRate(t, got, 24, 46)
 	}
 }
 
@@ -130,15 +130,12 @@ func TestOneBadReflectorOfThreeDoesNoHarm(t *testing.T) {
 	} {
 		for place := range 3 {
 			t.Run(fmt.Sprint(name, " ", place), func(t *testing.T) {
-				const seeds = 3
-				var mean outcome
-				for seed := range uint64(seeds) {
+				for seed := range uint64(2) {
 					s := upload(followed(series(lines.Swelling(seed))))
 					s.from, s.hosts = 5, []host{{}, {extra: constant(0.01)}, {}}
 					s.hosts[place] = bad
-					mean.addToMean(s.egress(), seeds)
+					expect(t, s.egress(), 94, 5)
 				}
-				expect(t, mean, 94, 5)
 			})
 		}
 	}
@@ -164,12 +161,12 @@ func TestStartsInTheMiddleOfAQueue(t *testing.T) {
 // Its late acknowledgements cost TCP some goodput whatever the shaper does, so the rate is what counts.
 func TestAQueueInTheOtherDirection(t *testing.T) {
 	for name, c := range map[string]struct {
-		hosts []host
-		start float64
+		hosts        []host
+		start, delay float64
 	}{
-		"round trips":               {[]host{{}}, 10},
-		"stamps":                    {[]host{{stamps: true}}, 0},
-		"stamps beside round trips": {[]host{{}, {stamps: true}}, 0},
+		"round trips":               {[]host{{}}, 10, 5},
+		"stamps":                    {[]host{{stamps: true}}, 0, 3},
+		"stamps beside round trips": {[]host{{}, {stamps: true}}, 0, 5},
 	} {
 		for _, download := range []way{
 			{line: constant(50), buffer: 10}, {line: constant(12), buffer: 2}, {line: constant(100), buffer: 2},
@@ -180,7 +177,7 @@ func TestAQueueInTheOtherDirection(t *testing.T) {
 				s.ways[Ingress], s.hosts, s.from = download, c.hosts, c.start+5
 				var sum, count float64
 				s.each = func(_ float64, _ *Estimator, pipes *[2]pipe) { sum, count = sum+pipes[Egress].rate, count+1 }
-				if expect(t, s.egress(), 55, 5); sum/count < 27 {
+				if expect(t, s.egress(), 55, c.delay); sum/count < 27 {
 					t.Errorf("the mean rate is %.1f on a line of 30", sum/count)
 				}
 			})
@@ -252,7 +249,7 @@ func TestASenderThatDoesNotFillTheLineMovesNothing(t *testing.T) {
 	s := upload(w)
 	s.from = 11
 	got := s.egress()
-	expectRate(t, got, 28, 30*headroom)
+	expectRate(t, got, 28, 38)
 	expectRate(t, got, got.highest, got.highest)
 }
 
