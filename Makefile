@@ -22,8 +22,8 @@ AS_INSTALLER = $(shell for d in '$(SBINDIR)' '$(DESTDIR)$(CONFDIR)'; do \
 
 # The tests of these packages need no root.
 UNPRIVILEGED = $(wildcard ./pricer ./internal/units ./internal/product/settings \
-	./internal/research/probe ./internal/research/stability ./packaging \
-	$(addprefix ./internal/product/,config metrics service importer textfile watch))
+	./internal/research/probe ./internal/research/stability ./packaging ./packaging/openwrt/pack \
+	$(addprefix ./internal/product/,settings/config show/history show/metrics show/watch service importer text/textfile))
 PRIVILEGED   = $(filter-out $(shell go list $(UNPRIVILEGED)),$(shell go list ./...))
 # One package at a time, because traffic tests disturb each other.
 GO_TEST      = REMCTL_BINARY='$(CURDIR)/bin/remctl' go test -p 1 -parallel 8 -count 1 -timeout 20m \

@@ -1,18 +1,25 @@
 BENCH_OUT  ?= dist/bench
 BENCH_RUNS ?= 3
 BENCH_HOST  = $(AS_ROOT) env REMCTL_BINARY='$(CURDIR)/bin/remctl'
+SEED       ?= 1
+COUNT      ?= 40
 
-.PHONY: bench bench-cost bench-forwarding
+.PHONY: bench bench-drawn bench-cost bench-forwarding
 
-bench: ## Compare remctl with other queue managers, and write docs/performance.md (RUN=rows/contenders only prints)
-	go build -o bin/bench ./bench
+bench: ## Compare remctl with other queue managers on the fixed rows, and publish that (RUN=rows/contenders only prints)
+	go build -buildvcs=false -o bin/bench ./bench
 ifneq ($(value RUN),)
 	bin/bench -guests $$(nproc) "$$RUN"
 else
 	@mkdir -p '$(BENCH_OUT)'
-	bin/bench -guests $$(nproc) -runs $(BENCH_RUNS) -fresh -out '$(BENCH_OUT)/results.jsonl'
+	bin/bench -guests $$(nproc) -runs $(BENCH_RUNS) -out '$(BENCH_OUT)/results.jsonl'
 	go run ./bench/report '$(BENCH_OUT)/results.jsonl'
 endif
+
+bench-drawn: ## Compare remctl, CAKE and fq_codel on links drawn by chance (SEED=1 COUNT=40; PUBLISH=1 writes the manual)
+	go build -buildvcs=false -o bin/bench ./bench
+	bin/bench -guests $$(nproc) -seed '$(SEED)' -count '$(COUNT)' $(if $(PUBLISH),-out bench/drawn.jsonl)
+	$(if $(PUBLISH),go run ./bench/report)
 
 bench-cost: build ## Measure the cost of the datapath, the pricer and the commands
 	@.ci/need test

@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -73,13 +74,30 @@ func runAll(ctx context.Context, jobs []job, guests int, fresh bool, show func(o
 	return results, errors.Join(errs...)
 }
 
-// cachePath names the file for a peer's result after all that decides it, except the lab's code.
+// programSum stands for remctl's code, which this program holds.
+var programSum = sync.OnceValues(func() ([sha256.Size]byte, error) {
+	program, err := os.ReadFile("/proc/self/exe")
+	return sha256.Sum256(program), err
+})
+
+// cachePath names the file for a result after all that decides it. For a peer, that leaves out the lab's code.
 func (j job) cachePath() (string, error) {
-	j.Row.Settings, j.Row.Peers = nil, nil
+	j.Row.Peers = nil
 	j.Row.Settle, j.Row.Measure = j.Row.Timing()
-	folder, err := os.UserCacheDir()
-	key := sha256.Sum256(fmt.Appendf(nil, "%#v %s", j, strings.Join(j.Contender.Commands(j.Row), "\n")))
-	return filepath.Join(folder, "remctl", "bench", fmt.Sprintf("%s-%s-%x.json", j.Row.Name, j.Contender, key[:6])), err
+	contender := strings.Join(j.Contender.Commands(j.Row), "\n")
+	if j.Contender == scenario.Remctl {
+		sum, err := programSum()
+		if contender = string(sum[:]); err != nil {
+			return "", err
+		}
+	} else {
+		j.Row.Settings = nil
+	}
+	encoded, err := json.Marshal(j)
+	folder, folderErr := os.UserCacheDir()
+	key := sha256.Sum256(append(encoded, contender...))
+	name := fmt.Sprintf("%s-%s-%x.json", j.Row.Name, j.Contender, key[:6])
+	return filepath.Join(folder, "remctl", "bench", name), errors.Join(err, folderErr)
 }
 
 func (j job) run(ctx context.Context, fresh bool) (o outcome, err error) {
@@ -87,7 +105,7 @@ func (j job) run(ctx context.Context, fresh bool) (o outcome, err error) {
 	if err != nil {
 		return o, err
 	}
-	cacheable := j.Contender != scenario.Remctl && j.Trace == 0
+	cacheable := j.Trace == 0
 	if cacheable && !fresh && readJSON(path, &o.Result) == nil {
 		return o, nil
 	}

@@ -1,11 +1,12 @@
 // Bench measures remctl beside the kernel's queue managers in the simulator, and prints a line for each run.
 // It runs from the root of the source tree, and starts a guest for each run. See docs/testing.md.
 //
-//	bench [-set NAME=VALUE]... [-trace INTERVAL] [ROWS[/CONTENDERS]]
+//	bench [-set NAME=VALUE]... [-trace INTERVAL] [-seed N] [ROWS[/CONTENDERS]]
 package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -15,6 +16,7 @@ import (
 	"os/signal"
 	"syscall"
 
+	"github.com/remctl/remctl/bench/drawn"
 	"github.com/remctl/remctl/internal/testnet/scenario"
 )
 
@@ -41,13 +43,18 @@ func run(ctx context.Context, arguments []string) error {
 		return err
 	}
 	if o.list {
-		for _, row := range scenario.Rows() {
+		o.rows = cmp.Or(o.rows, map[bool]string{true: "*"}[o.seed == 0])
+		rows, err := o.chosenRows()
+		for _, row := range rows {
 			fmt.Printf("%-15s %s: %s\n", row.Name, row.Link(), row.Load())
 		}
-		return nil
+		return err
 	}
 	fmt.Println(scenario.Heading)
 	results, err := runAll(ctx, jobs, o.guests, o.fresh, func(r outcome) { fmt.Println(r) })
+	if o.seed != 0 && len(results) > 0 {
+		fmt.Printf("\n%s\n%s", drawn.Table(results), drawn.Worst(results))
+	}
 	if o.out != "" && len(results) > 0 {
 		err = errors.Join(err, writeLines(o.out, results))
 	}

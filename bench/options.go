@@ -26,13 +26,17 @@ type options struct {
 	runs, peerRuns, guests int
 	out                    string
 	fresh, list            bool
+	seed                   uint64
+	count                  int
 }
 
 func parseOptions(arguments []string) (options, error) {
 	o := options{settings: settings.Values{}}
 	flags := flag.NewFlagSet("bench", flag.ContinueOnError)
 	flags.BoolVar(&o.list, "list", false, "describe the rows")
-	flags.StringVar(&o.rows, "row", "*", "the rows to run, with commas between them; * matches any text")
+	flags.StringVar(&o.rows, "row", "", "the rows to run, with commas; * matches any text; by default the published")
+	flags.Uint64Var(&o.seed, "seed", 0, "run links that are drawn by chance from this seed, and compare the contenders")
+	flags.IntVar(&o.count, "count", 40, "how many links to draw")
 	flags.StringVar(&o.contenders, "contender", "", "the contenders to run, with commas; by default each row's own")
 	flags.Func("set", "a setting for remctl, as `NAME=VALUE`; may be repeated", func(text string) error {
 		name, value, found := strings.Cut(text, "=")
@@ -53,7 +57,7 @@ func parseOptions(arguments []string) (options, error) {
 	flags.IntVar(&o.peerRuns, "peer-runs", 1, "how often each peer does")
 	flags.StringVar(&o.out, "out", "", "also write the results to this `file`, for bench/report")
 	flags.IntVar(&o.guests, "guests", 1, "how many simulators run at once")
-	flags.BoolVar(&o.fresh, "fresh", false, "run the peers even if their results are cached")
+	flags.BoolVar(&o.fresh, "fresh", false, "run the contenders even if their results are cached")
 	if err := flags.Parse(arguments); err != nil {
 		return o, err
 	}
@@ -65,7 +69,26 @@ func parseOptions(arguments []string) (options, error) {
 	if min(o.runs, o.peerRuns, o.guests) < 1 || o.flows < 0 || min(o.rtt, o.settle, o.measure, o.trace) < 0 {
 		return o, errors.New("-runs, -peer-runs and -guests must be at least 1, and no number may be negative")
 	}
+	if o.count < 1 || o.count > mostDrawn {
+		return o, fmt.Errorf("-count is %d; give 1 to %d", o.count, mostDrawn)
+	}
 	return o, nil
+}
+
+const mostDrawn = 10_000
+
+// chosenRows returns the rows that were named, or else those drawn from the seed, or else the published ones.
+func (o options) chosenRows() (rows []scenario.Row, err error) {
+	switch {
+	case o.rows != "":
+		return matching(o.rows)
+	case o.seed == 0:
+		return scenario.Published(), nil
+	}
+	for number := range o.count {
+		rows = append(rows, scenario.Drawn(o.seed, number+1))
+	}
+	return rows, nil
 }
 
 func (o options) jobs() (jobs []job, err error) {
@@ -76,7 +99,7 @@ func (o options) jobs() (jobs []job, err error) {
 		}
 		chosen = append(chosen, scenario.Contender(name))
 	}
-	rows, err := matching(o.rows)
+	rows, err := o.chosenRows()
 	for _, row := range rows {
 		contenders := chosen
 		if chosen == nil {
@@ -102,8 +125,11 @@ func matching(patterns string) (rows []scenario.Row, err error) {
 			return !matched
 		})
 		if len(matches) == 0 {
-			_, err = scenario.Named(pattern)
-			return nil, err
+			drawn, err := scenario.Named(pattern)
+			if err != nil {
+				return nil, err
+			}
+			matches = append(matches, drawn)
 		}
 		rows = append(rows, matches...)
 	}

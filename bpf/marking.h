@@ -26,17 +26,16 @@ static __always_inline __u64 any_of(__u32 m, __u32 segments)
 	return ONE - none;
 }
 
-/* Scales a probability by a flow's weight. */
-static __always_inline __u64 weigh(__u32 m, __u32 weight)
+/* No helper may be called under the lock, so this is Knuth's linear congruential generator, stirred by the time. */
+static __always_inline __u32 draw(struct rem_cpu *cpu, __u64 now)
 {
-	return (__u64)m * weight >> REM_WEIGHT_SHIFT;
+	cpu->random = cpu->random * 6364136223846793005ULL + now;
+	return cpu->random * 6364136223846793005ULL >> 32;
 }
 
 /* The probability to be used up before the next signal. */
-static __always_inline __s64 next_gap(enum rem_marking marking, __u32 m)
+static __always_inline __s64 next_gap(enum rem_marking marking, __u32 m, __u64 draw)
 {
-	__u64 draw = bpf_get_prandom_u32();
-
 	/* RED's count rule makes gaps uniform between 1 and 1/m packets. */
 	if (marking == REM_MARKING_UNIFORM)
 		return draw + 1;
@@ -46,23 +45,23 @@ static __always_inline __s64 next_gap(enum rem_marking marking, __u32 m)
 	return ONE - spread / 2 + (draw * spread >> 32);
 }
 
-static __always_inline bool is_chosen(enum rem_marking marking, __s64 *credit, __u32 m, __u32 segments)
+static __always_inline bool is_chosen(enum rem_marking marking, struct rem_cpu *cpu, __u64 now, __u32 m, __u32 segments)
 {
 	if (!m)
 		return false;
 	if (marking == REM_MARKING_RANDOM)
-		return bpf_get_prandom_u32() < (segments == 1 ? m : any_of(m, segments));
+		return draw(cpu, now) < (segments == 1 ? m : any_of(m, segments));
 
 	/* Zero is a credit that has never been used: start at a random phase. */
-	__s64 left = (*credit ?: (__s64)bpf_get_prandom_u32()) - (__s64)m * segments;
+	__s64 left = (cpu->credit ?: (__s64)draw(cpu, now)) - (__s64)m * segments;
 	bool chosen = left <= 0;
 
 	if (unlikely(chosen)) {
-		__s64 gap = next_gap(marking, m);
+		__s64 gap = next_gap(marking, m, draw(cpu, now));
 
 		/* The overshoot carries over, but an offloaded packet leaves no debt. */
 		left = marking == REM_MARKING_UNIFORM || left + gap <= 0 ? gap : left + gap;
 	}
-	*credit = left;
+	cpu->credit = left;
 	return chosen;
 }

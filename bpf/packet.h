@@ -10,10 +10,13 @@
 #define ECN_ECT1 1
 #define ECN_CE 3
 #define MAX_VLAN_TAGS 4
+#define MAX_MPLS_LABELS 4
+#define MPLS_BOTTOM 0x100
 #define MAX_IPV6_EXTENSIONS 3
 #define PPPOE_HEADER 8 /* with the PPP protocol field */
 #define PPP_IP 0x0021
 #define PPP_IPV6 0x0057
+#define PPP_MPLS 0x0281
 #define PPP_CONTROL 0x8000 /* LCP, authentication and the NCPs have this bit */
 #define ETH_P_LLDP_FRAME 0x88cc
 #define GOLDEN_RATIO 0x9e3779b1
@@ -26,13 +29,21 @@
 struct packet {
 	struct rem_flow_key key;
 	__u32 hash;      /* of the key and the protocols */
-	__u32 offset;    /* of the IP header */
+	__u16 offset;    /* of the IP header */
 	__u16 ethertype; /* inside any tags */
 	__u8 version;    /* of IP; 0 if there is no such header */
 	__u8 tos;
 	__u8 protocol;
-	bool is_wrapped; /* in tags or PPPoE, where the kernel's helpers do not see the IP header */
+	bool is_wrapped; /* in tags, labels, PPPoE or a tunnel, where the kernel's helpers do not see the IP header */
 	bool is_control; /* keeps the link itself alive, or is unreadable: never dropped early */
+	bool is_wireguard; /* and the machine's own */
+	__u16 payload;     /* the offset behind the IP headers; 0 in a fragment */
+
+	/* In a tunnel, the fields above are of the inner header. */
+	__u16 outer_offset; /* the same as offset outside one */
+	__u8 outer_tos;
+	bool has_checksum;         /* over the inner header */
+	struct rem_flow_key outer; /* its protocol is 0 outside one */
 };
 
 /* Copies whole words. Most headers can be read in place, which is far cheaper than the helper. */
@@ -64,15 +75,21 @@ static __always_inline __u32 load_word(struct __sk_buff *skb, __u32 offset)
 	return value;
 }
 
+/* Returns the TOS or traffic class in the first two bytes of an IP header. */
+static __always_inline __u8 tos_in(__u16 word)
+{
+	return word >> 12 == 6 ? word >> 4 : word;
+}
+
 static __always_inline bool is_vlan(__u16 ethertype)
 {
 	return ethertype == ETH_P_8021Q || ethertype == ETH_P_8021AD;
 }
 
-/* Skips VLAN tags and PPPoE, which occur only on Ethernet. */
-static __always_inline void unwrap(struct __sk_buff *skb, struct packet *p)
+/* Skips an Ethernet header, with its VLAN tags and PPPoE. */
+static __always_inline void skip_ethernet(struct __sk_buff *skb, struct packet *p)
 {
-	__u32 offset = ETH_HLEN;
+	__u32 offset = p->offset + ETH_HLEN;
 	__u16 ethertype = load_be16(skb, offset - 2);
 
 	for (int i = 0; i < MAX_VLAN_TAGS && is_vlan(ethertype); i++) {
@@ -87,12 +104,31 @@ static __always_inline void unwrap(struct __sk_buff *skb, struct packet *p)
 			ethertype = ETH_P_IP;
 		else if (ppp == PPP_IPV6)
 			ethertype = ETH_P_IPV6;
+		else if (ppp == PPP_MPLS)
+			ethertype = ETH_P_MPLS_UC;
 		else if (!ppp || ppp & PPP_CONTROL)
 			ethertype = ETH_P_PPP_DISC;
 	}
 	p->offset = offset;
 	p->ethertype = ethertype;
-	p->is_wrapped = true;
+}
+
+/* Labels do not say what they carry. A pseudowire's MAC address can begin as IP does, so the length must agree too. */
+static __always_inline void skip_labels(struct __sk_buff *skb, struct packet *p)
+{
+	__u32 offset = p->offset, label = 0;
+
+	for (int i = 0; i < MAX_MPLS_LABELS && !(label & MPLS_BOTTOM); i++, offset += 4)
+		label = bpf_ntohl(load_word(skb, offset));
+
+	const __u32 first = bpf_ntohl(load_word(skb, offset)), version = first >> 28, left = skb->len - offset;
+	const __u32 length = version == 4 ? first & 0xffff : load_be16(skb, offset + 4) + IPV6_HEADER;
+	const bool is_padded = length >= IPV4_HEADER && length < left && left <= ETH_ZLEN - ETH_HLEN;
+
+	if (label & MPLS_BOTTOM && (version == 4 || version == 6) && (length == left || is_padded)) {
+		p->ethertype = version == 4 ? ETH_P_IP : ETH_P_IPV6;
+		p->offset = offset;
+	}
 }
 
 /* Returns where the IP header starts on a device of any kind. */
@@ -167,8 +203,11 @@ static __always_inline bool read_ipv4(struct __sk_buff *skb, struct rem_cpu *cpu
 	p->hash = mix(p->hash ^ ip[3] * GOLDEN_RATIO, ip[4]);
 
 	ports = likely(size == IPV4_HEADER) ? ip[IPV4_HEADER / 4] : load_word(skb, p->offset + size);
-	if (unlikely(fragment & (IPV4_MORE_FRAGMENTS | IPV4_FRAGMENT_OFFSET)))
+	p->payload = p->offset + size;
+	if (unlikely(fragment & (IPV4_MORE_FRAGMENTS | IPV4_FRAGMENT_OFFSET))) {
 		ports = fragment_ports(cpu, p->hash ^ fragment >> 16, !(fragment & IPV4_FRAGMENT_OFFSET), ports);
+		p->payload = 0;
+	}
 	p->key.ports = ports;
 	return true;
 }
@@ -190,10 +229,12 @@ static __always_inline void skip_ipv6_extensions(struct __sk_buff *skb, struct r
 		offset += ((extension & 0xff) + 1) * 8;
 	}
 	p->key.ports = load_word(skb, offset);
+	p->payload = offset;
 	if (p->protocol == IPPROTO_FRAGMENT) {
 		const __u32 fragment = bpf_ntohl(p->key.ports), id = p->hash ^ load_word(skb, offset + 4);
 
 		p->protocol = fragment >> 24;
+		p->payload = 0;
 		p->key.ports = fragment_ports(cpu, id, !(fragment & IPV6_FRAGMENT_OFFSET), load_word(skb, offset + 8));
 	}
 }
@@ -208,6 +249,7 @@ static __always_inline bool read_ipv6(struct __sk_buff *skb, struct rem_cpu *cpu
 	p->tos = bpf_ntohl(ip[0]) >> 20;
 	p->protocol = bpf_ntohl(ip[1]) >> 8;
 	p->key.ports = ip[IPV6_HEADER / 4];
+	p->payload = p->offset + IPV6_HEADER;
 #pragma unroll
 	for (int i = 0; i < 4; i++) {
 		p->key.source[i] = ip[2 + i];
@@ -245,21 +287,24 @@ static __always_inline bool is_control_ethertype(__u16 ethertype)
 	return ethertype < ETH_P_802_3_MIN; /* spanning tree and IS-IS */
 }
 
+/* Finds the IP header, or the labels in front of it. */
 static __always_inline void find_network_header(struct __sk_buff *skb, struct packet *p)
 {
 	p->ethertype = bpf_ntohs(skb->protocol);
-	if (likely(p->ethertype == ETH_P_IP) || likely(p->ethertype == ETH_P_IPV6))
+	if (likely(p->ethertype == ETH_P_IP) || likely(p->ethertype == ETH_P_IPV6)) {
 		p->offset = find_ip(skb, p->ethertype);
-	else if (is_vlan(p->ethertype) || p->ethertype == ETH_P_PPP_SES)
-		unwrap(skb, p);
+		return;
+	}
+	p->is_wrapped = true;
+	if (is_vlan(p->ethertype) || p->ethertype == ETH_P_PPP_SES)
+		skip_ethernet(skb, p);
+	else if (p->ethertype == ETH_P_MPLS_UC && load_be16(skb, ETH_HLEN - 2) == ETH_P_MPLS_UC)
+		p->offset = ETH_HLEN;
 }
 
-/* The flow is taken from the headers alone. The kernel's hash may be that of a socket or of a packet inside a
- * tunnel, and would split an IPsec association into flows that overtake each other.
- */
-static __always_inline void read_flow(struct __sk_buff *skb, struct rem_cpu *cpu, __u32 seed, struct packet *p)
+/* Reads the header at the packet's offset, and adds its addresses to the hash. */
+static __always_inline void read_ip(struct __sk_buff *skb, struct rem_cpu *cpu, struct packet *p)
 {
-	p->hash = seed;
 	if (likely(p->ethertype == ETH_P_IP)) {
 		if (!read_ipv4(skb, cpu, p))
 			p->is_control = true;
@@ -270,7 +315,13 @@ static __always_inline void read_flow(struct __sk_buff *skb, struct rem_cpu *cpu
 		p->is_control = is_control_ethertype(p->ethertype);
 		p->hash = mix(p->hash, p->ethertype);
 	}
+}
+
+static __always_inline void finish_key(struct packet *p)
+{
 	if (!has_ports(p->protocol))
 		p->key.ports = 0;
-	p->hash = mix(p->hash + p->protocol, p->key.ports) ?: 1; /* 0 is an unused slot */
+	p->key.protocol = p->protocol;
+	/* A product's low bits depend only on the low bits of its factors, so it takes two rounds to mix them all. */
+	p->hash = mix(mix(p->hash + p->protocol, p->key.ports), 0) ?: 1; /* 0 is an unused slot */
 }

@@ -4,9 +4,11 @@
  */
 #include <linux/pkt_cls.h>
 #include "flows.h"
+#include "inner.h"
 #include "marking.h"
 #include "rewrite.h"
 #include "schedule.h"
+#include "tree.h"
 #include "tunnel.h"
 
 /* Lets later filters and programs run, under clsact and tcx alike. */
@@ -16,14 +18,11 @@
 
 #define HTB_LIGHT_CLASS 0x72650010
 #define PRIO_LIGHT_BAND 1
-
-/* An L4S packet is marked if it would wait this long, and for at least two frames at its flow's share. */
-#define L4S_THRESHOLD_NS (800 * US)
+#define PRIO_BULK_BAND 3
 
 #define LARGEST_PROBE 160
 #define PROBE_SPACING_NS (5 * MS)
 #define PROBE_BURST_NS (100 * MS)
-#define DROP_BURST_NS (100 * MS)
 
 static __always_inline struct rem_link *this_link(void)
 {
@@ -45,7 +44,7 @@ static __always_inline void wake_pricer(struct rem_link *link, __u32 size)
 
 static __always_inline struct rem_class_counters *class_counters(const struct job *job)
 {
-	return &job->cpu->classes[job->link->sharing.class_of[job->packet.tos >> 2] % REM_CLASSES];
+	return &job->cpu->classes[job->class % REM_CLASSES];
 }
 
 static __always_inline void count_offered(const struct __sk_buff *skb, const struct job *job)
@@ -63,14 +62,13 @@ static __always_inline void read_job(struct __sk_buff *skb, struct job *job)
 {
 	struct rem_link *link = job->link;
 
-	find_network_header(skb, &job->packet);
-	forget(job);
-	read_flow(skb, job->cpu, link->sharing.seed, &job->packet);
+	read_flow(skb, job);
 	forget(job);
 	job->segments = count_segments(skb);
 	job->size = charge(&link->config, skb, job->segments);
-	forget(job);
-	job->delay_ns = queue_delay(link, job->now);
+	/* Many tunnels leave the outer DSCP at 0. */
+	job->class = link->sharing.class_of[job->packet.outer_tos >> 2 ?: job->packet.tos >> 2] % REM_CLASSES;
+	job->ecn = link->config.ecn && !job->packet.is_control ? job->packet.tos & ECN_MASK : 0;
 
 	__u64 price_word = READ_ONCE(link->update.price_word);
 
@@ -94,139 +92,128 @@ static __always_inline bool is_probe(struct __sk_buff *skb, struct job *job)
 	return true;
 }
 
-static __always_inline void find_flow_and_host(struct __sk_buff *skb, struct job *job)
+/* Without --fair, all packets wait in one queue, and each is as likely to carry the price. */
+static __always_inline void take_turn(struct job *job, bool is_probe)
 {
-	job->flow = find_flow(job);
-	forget(job);
-	if (!job->flow)
+	struct rem_link *link = job->link;
+	const __u64 delay_ns = queue_delay(link, job->now), real_ns = delay_ns + link->sharing.overdue_ns;
+
+	job->band = is_probe ? BAND_LIGHT : BAND_PLAIN;
+	if (unlikely(delay_ns > link->config.limit_ns) && link->config.shaper == REM_SHAPER_EDT && !is_probe)
+		job->verdict = DROP_OVERFLOW;
+	else if (job->is_live && !is_probe && real_ns >= link->update.mark_floor_ns &&
+		 is_chosen(link->config.marking, job->cpu, job->now, job->probability, job->segments))
+		job->verdict = signal(job, real_ns < link->update.drop_floor_ns);
+	/* HTB drops past its limit by itself. */
+	if (job->verdict >= DROP_BY_PRICE || !link->config.shaper || (delay_ns > link->config.limit_ns && !is_probe))
 		return;
-
-	const __u8 ecn = job->packet.tos & ECN_MASK;
-	__u8 kind = job->flow->kind & (REM_FLOW_L4S | REM_FLOW_TUNNEL);
-	__u32 host = job->flow->host;
-
-	/* A packet that is CE already, or resent without ECT, is of the same kind as its flow. */
-	if (ecn && ecn != ECN_CE)
-		kind = (kind & ~REM_FLOW_L4S) | (ecn == ECN_ECT1 ? REM_FLOW_L4S : 0);
-	/* The light queue keeps its order best, and it may move there once it has nothing in the other one. */
-	if (unlikely(job->has_inner_socket) && job->flow->gone_ns <= job->now)
-		kind |= REM_FLOW_TUNNEL;
-	job->flow->kind = (job->packet.tos & ~ECN_MASK) | kind;
-	job->is_l4s = job->link->config.l4s && kind & REM_FLOW_L4S;
-	if (unlikely(host))
-		job->host = bpf_map_lookup_elem(&remctl_hosts, &host);
+	bpf_spin_lock(&job->shared->lock);
+	job->wait_ns = book_link(link, job->cpu, job->size, job->now) - job->now;
+	bpf_spin_unlock(&job->shared->lock);
+	if (is_probe)
+		job->wait_ns = 0;
+	job->hold_ns = job->wait_ns;
 }
 
-/* Dropping an ACK or a ping from a tunnel full of transfers would free next to nothing. */
-static __always_inline bool is_small_for_its_flow(const struct job *job)
+static __always_inline void add_to_totals(const struct job *job, struct rem_totals *totals)
 {
-	return job->size < SMALL_PACKET && job->flow->bytes > 4ULL * job->size * job->flow->packets;
-}
-
-static __always_inline __u64 flow_limit(const struct job *job)
-{
-	return (__u64)job->flow->limit << REM_LIMIT_SHIFT << (is_small_for_its_flow(job) ? 2 : 0);
-}
-
-/* The link has a limit, and the pricer lowers it for a flow that ignores its signals. */
-static __always_inline bool would_wait_too_long(struct job *job)
-{
-	struct rem_counters *count = &job->cpu->counters;
-	struct rem_flow *flow = job->flow;
-
-	if (flow && unlikely(flow->limit) && job->wait_ns > flow_limit(job) && job->is_live &&
-	    !job->packet.is_control) {
-		count->policed += job->segments;
-	} else if (unlikely(job->wait_ns > job->limit_ns)) {
-		count->overflowed += job->segments;
-		job->link->clocks.overflows += job->segments;
-	} else {
-		return false;
+	if (unlikely(job->verdict >= DROP_BY_PRICE)) {
+		totals->dropped += job->segments;
+		return;
 	}
-	if (flow)
-		flow->policed += job->segments;
+	totals->bytes += job->size;
+	totals->packets += job->segments;
+	if (unlikely(job->verdict == MARK && job->ecn != ECN_CE))
+		totals->marked += job->link->queueing.gro_lists == REM_GRO_LISTS_KEEP ? 1 : job->segments;
+}
+
+/* With --fair, a packet waits in its flow's own queue, and that decides whether it carries the price. */
+static __always_inline void join_flow(struct job *job)
+{
+	__u32 zero = 0;
+	struct rem_node *nodes = bpf_map_lookup_elem(&remctl_nodes, &zero);
+	struct rem_flow_set *set = set_of(job);
+	struct rem_flow *flow = nodes && set ? find_flow(job, set) : NULL;
+
+	if (!flow)
+		return;
+	forget(job);
+	update_flow(job, flow);
+
+	__u32 index = flow->rule;
+	struct rem_rule *rule = bpf_map_lookup_elem(&remctl_rules, &index);
+
+	if (!rule)
+		return;
+	job->is_nested = rule->is_nested;
+	forget(job);
+
+	bpf_spin_lock(&job->shared->lock);
+	find_path(job, nodes, flow, rule->is_each);
+	forget(job);
+	plan(job, nodes, flow);
+	forget(job);
+	smooth_wait(job, flow);
+	update_credit(job, flow);
+	/* A FIFO drops by itself what the link has no room for, so the model must not count that either. */
+	job->is_overflow = job->verdict == DROP_OVERFLOW;
+	job->verdict = judge(job, flow);
+	forget(job);
+	if (likely(job->verdict < DROP_BY_PRICE && !job->is_overflow))
+		admit(job, nodes);
+	report(job, nodes);
+	add_to_totals(job, &rule->totals);
+	bpf_spin_unlock(&job->shared->lock);
+
+	add_to_totals(job, &flow->totals);
+	flow->arrival_ns = job->now;
+	flow->frame_ns = job->frame_ns;
+	if (unlikely(job->verdict == MARK || job->verdict == DROP_BY_PRICE))
+		spare_after_signal(job, flow);
+	if (unlikely(job->verdict >= DROP_BY_PRICE))
+		return;
+	depart(job, flow);
+	flow->waited_ns += job->wait_ns * job->segments;
+	if (unlikely(job->node == REM_SLOTLESS_NODE))
+		set->slotless_departure_ns = MIN(flow->stamp_ns, job->now + job->turn_ns + MOST_AHEAD_NS);
+}
+
+/* Returns whether the packet is marked now. */
+static __always_inline bool mark(struct __sk_buff *skb, struct job *job)
+{
+	if (job->ecn == ECN_CE) {
+		job->cpu->counters.premarked += job->segments;
+		return true;
+	}
+
+	const __u32 marks = share_header(skb, job->link->queueing.gro_lists) ? job->segments : 1;
+
+	if (!set_ce(skb, &job->packet))
+		return false;
+	class_counters(job)->marked += marks;
+	job->cpu->l4s_marked += job->ecn == ECN_ECT1 ? marks : 0;
 	return true;
 }
 
-/* Returns the wait that the packet will really have, which is longer if the device is slower than the shaper. */
-static __always_inline __u64 real_wait(const struct job *job)
+static __always_inline void count_drop(const struct job *job)
 {
-	return job->wait_ns + job->link->sharing.overdue_ns;
-}
+	struct rem_counters *count = &job->cpu->counters;
+	/* A flow may still have a queue from a limit that has just run empty. */
+	const bool is_at_limit = job->verdict == DROP_LIMITED || (job->verdict == DROP_BY_PRICE && job->is_limited) ||
+				 (job->is_nested && job->turn_ns < job->link->queueing.floor_ns);
 
-static __always_inline bool l4s_queue_is_long(const struct job *job)
-{
-	return job->is_l4s && (job->packet.tos & ECN_MASK) == ECN_ECT1 && real_wait(job) > L4S_THRESHOLD_NS &&
-	       real_wait(job) > time_of(2 * ETH_FRAME_LEN, job->cost);
-}
-
-/* Returns whether the price picks this packet. The price says how many are picked, and the weights say whose. */
-static __always_inline bool price_picks(struct job *job)
-{
-	const struct rem_link *link = job->link;
-	const struct rem_flow *flow = job->flow;
-	enum rem_marking marking = link->config.marking;
-	__u64 m = job->delay_ns + link->sharing.overdue_ns < link->update.mark_floor_ns ? 0 : job->probability;
-
-	if (flow && flow->cost) {
-		m = weigh(m, flow->weight);
-		if (unlikely(job->host))
-			m += weigh(job->host->probability, flow->host_weight);
-		/* A draw of its own keeps a slow flow's marks independent of the others, as remctl probe needs. */
-		if (flow->light)
-			marking = REM_MARKING_RANDOM;
-	}
-	return is_chosen(marking, &job->cpu->credit, MIN(m, ONE - 1), job->segments);
-}
-
-/* Dropping from a flow within its share, or from a queue of under two packets, would shorten no queue. */
-static __always_inline bool is_spared(const struct job *job)
-{
-	const struct rem_flow *flow = job->flow;
-
-	return job->packet.is_control || real_wait(job) < job->link->update.drop_floor_ns ||
-	       (flow && (flow->cost ? flow->light || is_small_for_its_flow(job) : job->is_early));
-}
-
-/* Marks a packet that is to carry a signal, and returns whether it must be dropped instead. */
-static __always_inline bool mark_or_drop(struct __sk_buff *skb, struct job *job)
-{
-	const __u8 ecn = job->link->config.ecn && !job->packet.is_control ? job->packet.tos & ECN_MASK : 0;
-	struct rem_cpu *cpu = job->cpu;
-
-	if (likely(!(price_picks(job) || l4s_queue_is_long(job))) || !job->is_live)
-		return false;
-	forget(job);
-	if (ecn == ECN_CE) {
-		cpu->counters.premarked += job->segments;
-	} else if (ecn && set_ce(skb, &job->packet)) {
-		class_counters(job)->marked += job->segments;
-		cpu->l4s_marked += ecn == ECN_ECT1 ? job->segments : 0;
-		if (job->flow)
-			job->flow->marked += job->segments;
-	} else if (is_spared(job)) {
-		cpu->counters.spared += job->segments;
+	class_counters(job)->dropped += job->segments;
+	job->link->clocks.dropped_bytes += job->verdict == DROP_OVERFLOW ? 0 : job->size;
+	if (is_at_limit) {
+		job->cpu->limited += job->segments;
+	} else if (job->verdict == DROP_POLICED) {
+		count->policed += job->segments;
+	} else if (job->verdict == DROP_OVERFLOW) {
+		count->overflowed += job->segments;
+		job->link->clocks.overflows += job->segments;
 	} else {
-		cpu->counters.dropped += job->segments;
-		if (job->flow)
-			job->flow->dropped += job->segments;
-		return true;
+		count->dropped += job->segments;
 	}
-	return false;
-}
-
-/* An incoming packet has used the line even if it is dropped. A flood is charged for half the link at most. */
-static __always_inline void charge_drop(struct job *job)
-{
-	struct rem_link *link = job->link;
-	__u64 *budget = &link->clocks.drop_budget_ns;
-
-	if (!link->sharing.ingress || job->delay_ns > link->config.limit_ns || lead(budget, job->now) > DROP_BURST_NS)
-		return;
-	book(budget, 2 * time_of(job->size, link->config.cost), job->now);
-	book_link(link, job->cpu, job->size, job->now);
-	book(&link->clocks.early_budget_ns, time_of(job->size, link->config.cost), job->now);
-	link->clocks.charged_drops += job->size;
 }
 
 static __always_inline int decide(struct __sk_buff *skb, struct rem_link *link)
@@ -236,8 +223,10 @@ static __always_inline int decide(struct __sk_buff *skb, struct rem_link *link)
 	__u64 now = link->config.shaper || link->config.fair ? bpf_ktime_get_ns() : bpf_ktime_get_coarse_ns();
 	struct job job = { .now = now, .link = link, .cpu = bpf_map_lookup_elem(&remctl_cpu, &zero) };
 
-	if (!job.cpu)
+	job.shared = bpf_map_lookup_elem(&remctl_lock, &zero);
+	if (!job.cpu || !job.shared)
 		return PASS;
+	job.cpu->watched.slot = 0;
 	read_job(skb, &job);
 	if (unlikely(has_inner_socket(skb, &job))) {
 		long error = can_send_copy(&job) ? send_copy(skb) : -EINVAL;
@@ -245,30 +234,36 @@ static __always_inline int decide(struct __sk_buff *skb, struct rem_link *link)
 		if (!is_refusal(error))
 			return error ? DROP : TC_ACT_STOLEN;
 		job.has_inner_socket = true;
-		forget(&job);
 	}
-	count_offered(skb, &job);
 	wake_pricer(link, job.size);
-	if (is_probe(skb, &job)) {
-		send_at_once(skb, &job);
-		return PASS;
-	}
-	if (link->config.fair)
-		find_flow_and_host(skb, &job);
 	forget(&job);
-	plan(&job);
+
+	const bool is_own_probe = is_probe(skb, &job);
+
+	/* There are no shares of a link whose rate has not been measured yet. */
+	if (link->config.fair && link->queueing.ceiling.speed && !is_own_probe)
+		join_flow(&job);
+	else
+		take_turn(&job, is_own_probe);
 	forget(&job);
-	if (would_wait_too_long(&job) || mark_or_drop(skb, &job)) {
-		forget(&job);
-		class_counters(&job)->dropped += job.segments;
-		charge_drop(&job);
+	count_offered(skb, &job);
+	if (unlikely(job.verdict >= DROP_BY_PRICE || (job.verdict == MARK && !mark(skb, &job)))) {
+		count_drop(&job);
 		return DROP;
 	}
+	if (unlikely(job.verdict == SPARE))
+		job.cpu->counters.spared += job.segments;
+	if (unlikely(job.wait_ns > link->clocks.worst_wait_ns))
+		link->clocks.worst_wait_ns = job.wait_ns;
 	forget(&job);
 	schedule(skb, &job);
 	if (unlikely(link->config.wash)) {
 		forget(&job);
-		wash(skb, &job.packet);
+		wash(skb, &job.packet, link->queueing.gro_lists);
+	}
+	if (unlikely(job.is_looked_up)) {
+		forget(&job);
+		watch_dscp(skb, &job);
 	}
 	return PASS;
 }
@@ -290,17 +285,38 @@ int remctl_tcx(struct __sk_buff *skb)
 	return link && link->config.through_tcx ? decide(skb, link) : PASS;
 }
 
-/* Picks the shaper's light queue. Using skb->priority would change VLAN priorities on the wire. */
-SEC("tc")
-int remctl_classify(struct __sk_buff *skb)
+/* Picks the shaper's band. Using skb->priority would change VLAN priorities on the wire. */
+static __always_inline int band_of(const struct __sk_buff *skb)
 {
+	if (skb->tc_index == EDT_BULK_INDEX)
+		return PRIO_BULK_BAND;
 	if (skb->tc_index == EDT_LIGHT_INDEX)
 		return PRIO_LIGHT_BAND;
 	return skb->tc_index == HTB_LIGHT_INDEX ? HTB_LIGHT_CLASS : 0;
 }
 
+SEC("tc")
+int remctl_classify(struct __sk_buff *skb)
+{
+	return band_of(skb);
+}
+
+/* The same for one datapath, to which it reports the DSCP that other filters have written. */
+SEC("tc")
+int remctl_observe(struct __sk_buff *skb)
+{
+	__u32 zero = 0;
+	struct rem_cpu *cpu = bpf_map_lookup_elem(&remctl_cpu, &zero);
+
+	if (cpu && unlikely(cpu->watched.slot))
+		notice_dscp(skb, &cpu->watched);
+	return band_of(skb);
+}
+
 /* Puts the enums in the object's BTF, from which the Go constants are generated. */
 const enum rem_constant *unused_constant __attribute__((unused));
+const enum rem_part *unused_part __attribute__((unused));
+const enum rem_gro_lists *unused_gro_lists __attribute__((unused));
 const enum rem_shaper *unused_shaper __attribute__((unused));
 const enum rem_marking *unused_marking __attribute__((unused));
 

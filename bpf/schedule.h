@@ -1,188 +1,146 @@
-/* When a packet leaves.
- *
- * Its turn comes when all that was admitted before it has been sent. It leaves ahead of its turn if its flow,
- * served at the flow's share, would be through sooner. Either way it takes its time from the link, so the rate holds.
- */
+/* When a packet leaves, and through which queue of the shaper. */
 #pragma once
 
-#include "job.h"
-#include "shaper.h"
+#include "signals.h"
 #include "timestamp.h"
 
 /* Carried in tc_index from the datapath to the classifier. */
 #define HTB_LIGHT_INDEX 0x7265
 #define EDT_LIGHT_INDEX 0x7266
-#define BULK_INDEX 0x7270 /* not 0, which tells the ingress redirect that it has not seen the packet */
-/* The depth of the budgets for leaving early. */
-#define BUDGET_BYTES (4 * ETH_FRAME_LEN)
-#define BUDGET_NS (40 * MS)
-#define SMALL_PACKET 400
-/* Only EDT leaves the limit to the datapath. */
-#define NO_LIMIT_NS (1ULL << 60)
+#define EDT_BULK_INDEX 0x7267
+#define PLAIN_INDEX 0x7270 /* not 0, which tells the ingress redirect that it has not seen the packet */
+/* A flow that has been under its share may send a video frame's interval of it at once. */
+#define MOST_CREDIT_NS (40 * MS)
+/* Any other may leave this much ahead of its share, which is as much as it can delay a flow of another host. */
+#define MOST_AHEAD_NS (20 * MS)
 /* Under HTB, an L4S flow that lets its wait grow past this loses its priority. */
 #define L4S_PRIORITY_NS (20 * MS)
-/* The time at which a packet leaves the bulk queue is known only to about this. */
-#define BULK_MARGIN_NS (2 * MS)
+/* The time at which a packet leaves is known only to about this, and to the length of the link's queue. */
+#define GONE_MARGIN_NS (2 * MS)
 
-/* Returns when a packet that waits this long in the bulk queue will surely have left it. */
-static __always_inline __u64 bulk_gone(const struct job *job, __u64 wait_ns)
+/* The plan assumes that the busy flows stay busy, and it jumps whenever one of them is so only for a moment. So a flow
+ * follows it by steps: its share halves at most with each packet, its wait grows by at most twice the packet's time,
+ * and it waits past its turn only for as long as it has had a queue.
+ */
+static __always_inline void smooth_wait(struct job *job, struct rem_flow *flow)
 {
-	const struct rem_link *link = job->link;
+	const __u64 last_ns = job->is_alone ? 0 : lead(&flow->departure_ns, job->now);
 
-	/* Only EDT keeps its plan. Elsewhere the wait is an estimate of one FIFO. */
-	if (link->config.shaper != REM_SHAPER_EDT)
-		wait_ns = job->delay_ns + job->delay_ns / 4;
-	return job->now + wait_ns + time_of(job->size + ETH_FRAME_LEN, link->config.cost) + BULK_MARGIN_NS +
-	       4 * link->sharing.overdue_ns;
+	if (job->is_alone)
+		flow->busy_ns = job->now;
+	else
+		job->frame_ns = MIN(job->frame_ns, 2ULL * flow->frame_ns + 1);
+	job->own_ns = MIN((__u64)job->frame_ns * (job->size * (__u64)((1 << 24) / ETH_FRAME_LEN) >> 8) >> 16, U32_MAX);
+	if (likely(job->node != REM_SLOTLESS_NODE))
+		job->wait_ns = MIN(job->wait_ns, last_ns + 2ULL * job->own_ns);
+	if (likely(!job->is_limited))
+		job->wait_ns = MIN(job->wait_ns, job->turn_ns + job->now - MIN(flow->busy_ns, job->now));
+	job->wait_ns = MAX(job->wait_ns, last_ns);
+	job->hold_ns = MIN(job->hold_ns, job->wait_ns);
 }
 
-/* Flows that the pricer has not seen yet have a small budget together, so that a crowd of them cannot take the link. */
-static __always_inline __u64 *budget_clock(const struct job *job)
+/* A flow earns credit while it has nothing queued, and pays for every packet. So one under its share has some.
+ *
+ * In a FIFO its queue is partly virtual, so it earns all the time. It pays at least for half the link, which is what
+ * HTB's light class has: packets that waited there for tokens could be passed by their flow's later ones.
+ */
+static __always_inline void update_credit(struct job *job, struct rem_flow *flow)
 {
-	return job->flow->cost ? &job->link->clocks.early_budget_ns : &job->link->clocks.new_budget_ns;
+	const bool earns = job->is_alone || !is_edt(job);
+	const __s64 earned = earns ? job->now - MIN(flow->arrival_ns, job->now) : 0, most = MOST_CREDIT_NS;
+	const __s64 credit = MIN(flow->credit_ns + earned - (earned >> 4), most);
+	const __s64 due = MAX(job->own_ns, is_edt(job) ? 0 : 2 * time_of(job->size, job->link->queueing.ceiling.cost));
+
+	job->has_credit = credit >= MIN(due, most) || (job->goes_first && is_edt(job));
+	job->has_full_credit = credit == most;
+	flow->credit_ns = MAX(credit - due, -most);
 }
 
-static __always_inline __u64 budget_cost(const struct job *job)
+/* The light band is served first, so a packet must not go there while its flow has one in another. */
+static __always_inline bool is_light(const struct job *job, const struct rem_flow *flow)
 {
-	return job->flow->cost ? job->link->sharing.early_budget_cost : job->link->update.new_budget_cost;
-}
-
-static __always_inline bool budget_has_room(const struct job *job)
-{
-	__u64 depth = MAX(time_of(BUDGET_BYTES, budget_cost(job)), BUDGET_NS);
-
-	/* Small packets and light flows draw deeper, so that transfers do not push calls and DNS out. */
-	if (job->size < SMALL_PACKET || job->flow->light)
-		depth *= 2;
-	return lead(budget_clock(job), job->now) + time_of(job->size, budget_cost(job)) <= depth;
-}
-
-/* Works out how long the packet would wait. */
-static __always_inline void plan(struct job *job)
-{
-	const struct rem_flow *flow = job->flow;
-	const struct rem_link *link = job->link;
-
-	job->wait_ns = job->delay_ns;
-	job->limit_ns = link->config.shaper == REM_SHAPER_EDT ? link->config.limit_ns : NO_LIMIT_NS;
-	if (!flow)
-		return;
-	if (unlikely(job->host)) {
-		job->wait_ns = MAX(job->wait_ns, lead(&job->host->clock_ns, job->now));
-		if (job->delay_ns <= job->limit_ns)
-			job->limit_ns = job->host->limit_ns;
-	}
-	job->cost = flow->cost ? (__u64)flow->cost << (REM_COST_SHIFT - REM_FLOW_COST_SHIFT) : link->update.new_flow_cost;
-
-	__u64 own_ns = MAX(lead(&flow->pace_ns, job->now), lead(&flow->departure_ns, job->now));
-
-	/* Early packets lengthen the queue too, so even they have a limit. */
-	if (!job->cost || own_ns > job->wait_ns || job->wait_ns > job->limit_ns + job->limit_ns / 2)
-		return;
-	job->gains = own_ns < job->wait_ns;
-	job->is_early = !job->gains || budget_has_room(job);
-	if (job->is_early)
-		job->wait_ns = own_ns;
-}
-
-/* A light packet goes to a queue that is served first. It must not pass a packet of its own flow there. */
-static __always_inline bool is_light(const struct job *job)
-{
-	const struct rem_flow *flow = job->flow;
-
-	if (!flow || flow->gone_ns > job->now)
+	if (flow->gone_ns > job->now)
 		return false;
-
-	/* The segments of a large offloaded packet would hold up the light queue. */
-	bool is_early = job->is_early && (job->segments == 1 || job->size <= 2 * ETH_FRAME_LEN);
-
-	if (job->link->config.shaper == REM_SHAPER_EDT)
-		return is_early && !job->wait_ns && (flow->light || !flow->cost);
-	/* Here the light queue is the only way past the others, and a busy flow that leaves it cannot come back. */
-	if (job->is_l4s && flow->cost)
-		return job->is_live && !flow->limit && (job->is_early ? job->wait_ns : job->delay_ns) < L4S_PRIORITY_NS;
-	return is_early && (flow->cost ? flow->light : job->is_l4s || !job->wait_ns);
+	if (is_edt(job))
+		return flow->is_tunnel || job->size < SMALL_PACKET;
+	/* Here it is the only way past the others, and transfers that took it would make a second bulk queue of it. */
+	if (flow->is_l4s)
+		return job->is_live && job->wait_ns < L4S_PRIORITY_NS;
+	return job->has_credit && (job->size < SMALL_PACKET || (job->packet.protocol != IPPROTO_TCP && job->segments == 1));
 }
 
-/* Takes the packet's time from every clock, and returns when it leaves. */
-static __always_inline __u64 take_turn(struct job *job)
+/* Returns how long fq must hold a packet for its flow's share of the link. The busy flows may be fewer by the time it
+ * is due, and the link would then stand idle. So it may leave in its turn, unless that is far ahead of its share.
+ */
+static __always_inline __u64 hold_for_share(const struct job *job)
 {
-	struct rem_link *link = job->link;
-	struct rem_flow *flow = job->flow;
-	__u64 now = job->now, turn = now + job->delay_ns;
+	if (job->has_credit)
+		return 0;
+	return MAX(MIN(job->wait_ns, job->turn_ns), job->wait_ns - MIN(job->wait_ns, MOST_AHEAD_NS));
+}
 
-	/* HTB drops past its limit by itself. */
-	if (link->config.shaper == REM_SHAPER_EDT || (link->config.shaper && job->delay_ns <= link->config.limit_ns))
-		turn = book_link(link, job->cpu, job->size, now);
-	if (!flow)
-		return turn;
-	if (unlikely(job->host)) {
-		__u64 host_turn = book(&job->host->clock_ns, time_of(job->size, job->host->cost), now);
+/* Returns how long a packet may lie in its band at most. */
+static __always_inline __u64 longest_stay(const struct job *job)
+{
+	if (!is_edt(job))
+		return job->wait_ns + job->wait_ns / 4 + job->own_ns;
+	return job->hold_ns + job->own_ns + job->turn_ns / 4 + (job->band == BAND_BULK ? job->wait_ns + job->turn_ns : 0);
+}
 
-		turn = MAX(turn, host_turn);
+/* Notes in an admitted packet's flow when it leaves, and chooses its band. */
+static __always_inline void depart(struct job *job, struct rem_flow *flow)
+{
+	flow->departure_ns = job->now + job->wait_ns;
+	job->hold_ns = MAX(MAX(hold_for_share(job), job->hold_ns), lead(&flow->stamp_ns, job->now));
+	/* A flow that is well under its share again waits once for its last packet in the bulk band, and leaves that. */
+	if (job->has_full_credit && is_edt(job) && flow->bulk_gone_ns > job->now) {
+		job->hold_ns = MAX(job->hold_ns, flow->bulk_gone_ns - job->now);
+		flow->bulk_gone_ns = 0;
 	}
-
-	__u64 departure = MAX(turn, flow->departure_ns), start = departure;
-
-	if (job->is_early) {
-		departure = now + job->wait_ns;
-		/* A flow that has been quiet may send one frame more at once. */
-		start = MAX(flow->pace_ns + time_of(ETH_FRAME_LEN, job->cost), now) - time_of(ETH_FRAME_LEN, job->cost);
-		if (job->gains)
-			book(budget_clock(job), time_of(job->size, budget_cost(job)), now);
-	}
-	flow->pace_ns = start + time_of(job->size, job->cost);
 	/* Packets of one flow may lie in different queues of fq, where equal times have no order. */
-	flow->departure_ns = departure + (departure > now);
-	return departure;
+	flow->stamp_ns = job->now + job->hold_ns + 1;
+	if (is_light(job, flow)) {
+		job->band = BAND_LIGHT;
+		job->cpu->counters.light += job->segments;
+		job->wait_ns = is_edt(job) ? job->hold_ns : 0;
+		return;
+	}
+	job->band = job->has_credit && flow->bulk_gone_ns <= job->now ? BAND_PLAIN : BAND_BULK;
+	/* From here on it is the wait that the packet will really have. */
+	if (!is_edt(job))
+		job->wait_ns = queue_delay(job->link, job->now);
+	else if (job->band == BAND_PLAIN)
+		job->wait_ns = job->hold_ns;
+	flow->gone_ns = MAX(flow->gone_ns, job->now + longest_stay(job) + GONE_MARGIN_NS);
+	if (job->band == BAND_BULK)
+		flow->bulk_gone_ns = flow->gone_ns;
 }
 
 /* Leaves an index that is someone else's alone where it can. */
-static __always_inline void choose_queue(struct __sk_buff *skb, const struct rem_link *link, bool light)
+static __always_inline void choose_band(struct __sk_buff *skb, const struct job *job)
 {
-	if (light)
-		skb->tc_index = link->config.shaper == REM_SHAPER_EDT ? EDT_LIGHT_INDEX : HTB_LIGHT_INDEX;
-	else if (skb->tc_index == EDT_LIGHT_INDEX || skb->tc_index == HTB_LIGHT_INDEX)
-		skb->tc_index = BULK_INDEX;
-}
-
-static __always_inline void send_at_once(struct __sk_buff *skb, struct job *job)
-{
-	if (job->link->config.shaper == REM_SHAPER_NONE)
-		return;
-	book_link(job->link, job->cpu, job->size, job->now);
-	if (job->link->config.shaper == REM_SHAPER_EDT)
-		skb->tstamp = 0;
-	choose_queue(skb, job->link, true);
+	if (job->band == BAND_LIGHT)
+		skb->tc_index = is_edt(job) ? EDT_LIGHT_INDEX : HTB_LIGHT_INDEX;
+	else if (job->band == BAND_BULK && is_edt(job))
+		skb->tc_index = EDT_BULK_INDEX;
+	else if (skb->tc_index - HTB_LIGHT_INDEX <= EDT_BULK_INDEX - HTB_LIGHT_INDEX)
+		skb->tc_index = PLAIN_INDEX;
 }
 
 /* Tells the qdiscs what to do with an admitted packet. */
 static __always_inline void schedule(struct __sk_buff *skb, struct job *job)
 {
 	const struct rem_link *link = job->link;
-	struct rem_flow *flow = job->flow;
 
-	job->is_light = is_light(job);
-	forget(job);
-	job->departure = take_turn(job);
-	forget(job);
-	if (flow) {
-		flow->bytes += job->size;
-		flow->packets += job->segments;
-		if (job->is_light)
-			job->cpu->counters.light += job->segments;
-		else
-			flow->gone_ns = MAX(flow->gone_ns, bulk_gone(job, job->departure - job->now));
-	}
 	if (link->config.shaper == REM_SHAPER_NONE)
 		return;
-	if (link->config.shaper == REM_SHAPER_EDT) {
-		stamp(skb, link, job->departure, job->now, job->is_live);
-		/* fq takes turns between hashes, and the packets of a tunnel have those of the flows inside it. */
-		if (job->packet.protocol != IPPROTO_TCP)
-			bpf_set_hash(skb, job->packet.hash);
-		if (flow && flow->kind & REM_FLOW_TUNNEL)
-			job->is_light = true;
-	}
-	choose_queue(skb, link, job->is_light);
+	choose_band(skb, job);
+	if (!is_edt(job))
+		return;
+	/* fq sends a packet without a stamp at once. */
+	if (skb->tstamp || job->hold_ns)
+		stamp(skb, link, MAX(job->now + job->hold_ns, own_time(skb, link, job->now)), job->now, job->is_live);
+	/* fq takes turns between hashes, and the packets of a tunnel have those of the flows inside it. */
+	if (job->packet.protocol != IPPROTO_TCP || job->packet.is_wrapped)
+		bpf_set_hash(skb, job->packet.hash);
 }

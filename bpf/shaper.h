@@ -10,14 +10,14 @@ static __always_inline __u32 count_segments(const struct __sk_buff *skb)
 	if (likely(!size))
 		return 1;
 	/* Packets from virtual machines arrive without a count. */
-	return skb->gso_segs ?: MAX((skb->len + size / 2) / size, 1);
+	return skb->gso_segs ?: MAX(divide(skb->len + size / 2, size), 1);
 }
 
 static __always_inline __u32 frame_charge(const struct rem_config *config, __u32 frame)
 {
 	__u32 size = MAX((__s32)frame + config->overhead, (__s32)(config->mpu ?: 1));
 
-	return unlikely(config->atm) ? (size + 47) / 48 * 53 : size;
+	return unlikely(config->atm) ? divide(size + 47, 48) * 53 : size;
 }
 
 /* Returns the bytes on the bottleneck's wire. wire_len has the headers of every segment. */
@@ -28,7 +28,7 @@ static __always_inline __u32 charge(const struct rem_config *config, const struc
 	if (likely(segments == 1))
 		return frame_charge(config, wire);
 
-	__u32 full = MIN((wire - skb->len) / (segments - 1) + skb->gso_size, wire / (segments - 1));
+	__u32 full = MIN(divide(wire - skb->len, segments - 1) + skb->gso_size, divide(wire, segments - 1));
 
 	return (segments - 1) * frame_charge(config, full) + frame_charge(config, wire - (segments - 1) * full);
 }
@@ -46,28 +46,16 @@ static __always_inline __u64 lead(const __u64 *clock, __u64 now)
 	return time > now ? time - now : 0;
 }
 
-/* Books a duration on a clock that several CPUs share, and returns when it starts. */
+/* Books a duration on a clock, and returns when it starts. An idle clock banks nothing. */
 static __always_inline __u64 book(__u64 *clock, __u64 duration, __u64 now)
 {
-	__u64 free_at = READ_ONCE(*clock), has_atomics;
+	__u64 start = now + lead(clock, now);
 
-	/* The loader fills this in, and the verifier then removes the branch that is not taken. */
-	asm("%0 = HAS_ATOMICS ll" : "=r"(has_atomics));
-	if (unlikely(!has_atomics)) {
-		/* These machines read a word at a time. A value that is torn upwards would stop the link for seconds. */
-		__u64 again = READ_ONCE(*clock);
-
-		free_at = MAX(MIN(free_at, again), now);
-		*clock = free_at + duration;
-		return free_at;
-	}
-	/* An idle clock banks nothing. A CPU that loses this race queues behind the winner. */
-	if (unlikely(free_at < now) && __sync_val_compare_and_swap(clock, free_at, now + duration) == free_at)
-		return now;
-	return __sync_fetch_and_add(clock, duration);
+	*clock = start + duration;
+	return start;
 }
 
-/* Takes the link for size bytes, and returns when their turn starts. */
+/* Takes the link for size bytes, and returns when their turn starts. The caller holds the lock. */
 static __always_inline __u64 book_link(struct rem_link *link, struct rem_cpu *cpu, __u32 size, __u64 now)
 {
 	/* A small packet lasts about a nanosecond at 400 Gbit/s, so fractions are carried. */

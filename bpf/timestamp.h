@@ -24,6 +24,8 @@ static __always_inline __u64 own_time(const struct __sk_buff *skb, const struct 
 {
 	__u64 time = skb->tstamp;
 
+	if (likely(!time))
+		return now;
 	if (time - now >= OWN_STAMP_HORIZON_NS)
 		time -= clock_offset(skb, link, now);
 	return time - now < OWN_STAMP_HORIZON_NS ? time : now;
@@ -32,11 +34,6 @@ static __always_inline __u64 own_time(const struct __sk_buff *skb, const struct 
 static __always_inline void stamp(struct __sk_buff *skb, const struct rem_link *link, __u64 departure, __u64 now,
 				  bool is_live)
 {
-	if (unlikely(skb->tstamp))
-		departure = MAX(departure, own_time(skb, link, now));
-	else if (departure <= now)
-		return; /* fq sends a packet without a stamp at once */
-
 	/* The helper labels the clock, so that a receiving socket behind an IFB device
 	 * does not take the stamp for an arrival time. It accepts only IP.
 	 */

@@ -13,7 +13,8 @@ static __always_inline bool has_inner_socket(struct __sk_buff *skb, const struct
 	const struct packet *p = &job->packet;
 	struct bpf_sock *socket = skb->sk;
 
-	if (likely(p->protocol == IPPROTO_TCP || !socket) || job->link->config.shaper != REM_SHAPER_EDT)
+	if (likely(p->protocol == IPPROTO_TCP || !socket) || p->is_wireguard ||
+	    job->link->config.shaper != REM_SHAPER_EDT)
 		return false;
 	/* fq goes by the hash for a socket that is not connected. */
 	socket = socket->state == BPF_TCP_CLOSE ? NULL : bpf_sk_fullsock(socket);
@@ -28,8 +29,10 @@ static __always_inline bool has_inner_socket(struct __sk_buff *skb, const struct
  */
 static __always_inline bool can_send_copy(const struct job *job)
 {
+	const struct packet *p = &job->packet;
+
 	return !job->link->sharing.ingress && !job->link->config.through_tcx &&
-	       (!job->packet.offset || job->packet.offset == ETH_HLEN || job->packet.is_wrapped);
+	       (!p->outer_offset || p->outer_offset == ETH_HLEN || (p->is_wrapped && !p->outer.protocol));
 }
 
 /* The copy skips nftables' egress hook, which the packet has passed already. */

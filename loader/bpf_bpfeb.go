@@ -13,19 +13,41 @@ import (
 	"github.com/cilium/ebpf"
 )
 
+type bpfRemAddress struct {
+	_     structs.HostLayout
+	Words [4]uint32
+}
+
+type bpfRemCeiling struct {
+	_       structs.HostLayout
+	Speed   uint64
+	Cost    uint64
+	LimitNs uint64
+}
+
 type bpfRemConstant uint32
 
 const (
-	bpfRemConstantREM_LAYOUT          bpfRemConstant = 2
+	bpfRemConstantREM_LAYOUT          bpfRemConstant = 3
 	bpfRemConstantREM_COST_SHIFT      bpfRemConstant = 24
-	bpfRemConstantREM_FLOW_COST_SHIFT bpfRemConstant = 12
-	bpfRemConstantREM_WEIGHT_SHIFT    bpfRemConstant = 24
-	bpfRemConstantREM_LIMIT_SHIFT     bpfRemConstant = 16
+	bpfRemConstantREM_SPEED_SHIFT     bpfRemConstant = 28
+	bpfRemConstantREM_WORK_SHIFT      bpfRemConstant = 8
+	bpfRemConstantREM_RATIO_SHIFT     bpfRemConstant = 8
+	bpfRemConstantREM_WEIGHT_ONE      bpfRemConstant = 256
 	bpfRemConstantREM_EXPIRY_SHIFT    bpfRemConstant = 26
-	bpfRemConstantREM_FLOW_WAYS       bpfRemConstant = 8
-	bpfRemConstantREM_MAX_FLOW_SETS   bpfRemConstant = 4096
+	bpfRemConstantREM_WAYS            bpfRemConstant = 8
+	bpfRemConstantREM_SPARE_SLOTS     bpfRemConstant = 64
 	bpfRemConstantREM_CLASSES         bpfRemConstant = 4
+	bpfRemConstantREM_MAX_GROUP_DEPTH bpfRemConstant = 6
+	bpfRemConstantREM_LARGE_FLOWS     bpfRemConstant = 64
 	bpfRemConstantREM_SETTINGS_SIZE   bpfRemConstant = 2044
+	bpfRemConstantREM_RULE_SET_WORDS  bpfRemConstant = 4
+	bpfRemConstantREM_SINGLE_ADDRESS  bpfRemConstant = 1073741824
+	bpfRemConstantREM_LINK_NODE       bpfRemConstant = 0
+	bpfRemConstantREM_MULTICAST_NODE  bpfRemConstant = 4
+	bpfRemConstantREM_SLOTLESS_NODE   bpfRemConstant = 5
+	bpfRemConstantREM_DEFAULT_RULE    bpfRemConstant = 6
+	bpfRemConstantREM_FIRST_RULE      bpfRemConstant = 7
 )
 
 type bpfRemCpu struct {
@@ -55,51 +77,94 @@ type bpfRemCpu struct {
 	L4sMarked     uint64
 	FragmentId    uint32
 	FragmentPorts uint32
+	Random        uint64
+	Limited       uint64
+	Watched       struct {
+		_      structs.HostLayout
+		Slot   uint32
+		Offset uint16
+		Dscp   uint16
+	}
+	Search struct {
+		_        structs.HostLayout
+		Matches  [3]bpfRemRuleSet
+		Host     bpfRemAddress
+		Peer     bpfRemAddress
+		Device   bpfRemDevice
+		Rule     uint32
+		Class    uint8
+		IsDevice uint8
+		IsUnsure uint8
+		IsLarge  uint8
+		Reversed bpfRemFlowKey
+		Part     bpfRemPartPrefix
+		Prefix   bpfRemPrefix
+		PadToo   uint32
+	}
+}
+
+type bpfRemDevice struct {
+	_       structs.HostLayout
+	Mac     bpfRemAddress
+	Address bpfRemAddress
 }
 
 type bpfRemFlow struct {
 	_           structs.HostLayout
-	PaceNs      uint64
 	DepartureNs uint64
+	StampNs     uint64
 	GoneNs      uint64
-	Bytes       uint64
-	Packets     uint32
-	Marked      uint32
-	Dropped     uint32
-	Kind        uint8
-	Protocol    uint8
-	IsNew       uint8
-	Light       uint8
-	Cost        uint32
-	Weight      uint32
-	HostWeight  uint32
-	Limit       uint16
-	Host        uint16
-	Policed     uint32
-	Key         struct {
-		_           structs.HostLayout
-		Source      [4]uint32
-		Destination [4]uint32
-		Ports       uint32
-	}
-	Owner        [4]uint32
-	ShareBps     uint32
-	HostShareBps uint32
+	BulkGoneNs  uint64
+	BornNs      uint64
+	ArrivalNs   uint64
+	BusyNs      uint64
+	AboveNs     uint64
+	SparedNs    uint64
+	LookupNs    uint64
+	Earned      uint32
+	CreditNs    int32
+	Rule        uint32
+	HostId      uint32
+	HostNode    uint32
+	Class       uint8
+	IsL4s       uint8
+	IsTunnel    uint8
+	IsPoliced   uint8
+	GivenClass  uint8
+	LaterDscp   uint8
+	IsOuter     uint8
+	Pad         [5]uint8
+	Totals      bpfRemTotals
+	WaitedNs    uint64
+	FrameNs     uint32
+	HostRatio   uint32
+	Key         bpfRemFlowKey
+	Owner       [4]uint32
+	AskAfter    uint32
+	Lookups     uint32
+}
+
+type bpfRemFlowKey struct {
+	_           structs.HostLayout
+	Source      [4]uint32
+	Destination [4]uint32
+	Ports       uint32
+	Protocol    uint32
 }
 
 type bpfRemFlowSet struct {
-	_              structs.HostLayout
-	Hashes         [8]uint32
-	OverflowGoneNs uint64
+	_                   structs.HostLayout
+	Hashes              [8]uint32
+	SlotlessDepartureNs uint64
 }
 
-type bpfRemHost struct {
-	_           structs.HostLayout
-	ClockNs     uint64
-	Cost        uint64
-	LimitNs     uint64
-	Probability uint64
-}
+type bpfRemGroLists uint32
+
+const (
+	bpfRemGroListsREM_GRO_LISTS_OFF   bpfRemGroLists = 0
+	bpfRemGroListsREM_GRO_LISTS_KEEP  bpfRemGroLists = 1
+	bpfRemGroListsREM_GRO_LISTS_MERGE bpfRemGroLists = 2
+)
 
 type bpfRemLink struct {
 	_      structs.HostLayout
@@ -128,25 +193,23 @@ type bpfRemLink struct {
 		Cost       uint64
 	}
 	Update struct {
-		_             structs.HostLayout
-		PriceWord     uint64
-		SampledNs     uint64
-		MarkFloorNs   uint64
-		DropFloorNs   uint64
-		NewFlowCost   uint64
-		NewBudgetCost uint64
-		PolicedCost   uint64
-		WakeAfter     int64
+		_           structs.HostLayout
+		PriceWord   uint64
+		SampledNs   uint64
+		MarkFloorNs uint64
+		DropFloorNs uint64
+		Unused      [3]uint64
+		WakeAfter   int64
 	}
 	Clocks struct {
 		_             structs.HostLayout
 		LinkNs        uint64
-		NewBudgetNs   uint64
+		ModelNs       uint64
 		Overflows     uint64
-		EarlyBudgetNs uint64
-		DropBudgetNs  uint64
+		Held          int64
+		WorstWaitNs   uint64
 		ProbeBudgetNs uint64
-		ChargedDrops  uint64
+		DroppedBytes  uint64
 		Pad           uint64
 	}
 	Report struct {
@@ -163,25 +226,55 @@ type bpfRemLink struct {
 		Text [2044]uint8
 	}
 	Sharing struct {
-		_               structs.HostLayout
-		ClassOf         [64]uint8
-		EarlyBudgetCost uint64
-		OverdueNs       uint64
-		WallClockNs     uint64
-		SetMask         uint32
-		Seed            uint32
-		Ingress         uint8
-		FqKnowsClocks   uint8
-		DeviceIsSlower  uint8
-		Zero            uint8
-		Pad             [4]uint8
+		_              structs.HostLayout
+		ClassOf        [64]uint8
+		Unused         uint64
+		OverdueNs      uint64
+		WallClockNs    uint64
+		UnusedToo      uint32
+		Seed           uint32
+		Ingress        uint8
+		FqKnowsClocks  uint8
+		DeviceIsSlower uint8
+		Zero           uint8
+		Pad            [4]uint8
 	}
 	Line struct {
 		_          structs.HostLayout
 		ProbeToken uint64
 		Report     [15]uint64
 	}
-	HasNewFlow [4096]uint8
+	Queueing struct {
+		_             structs.HostLayout
+		Ceiling       bpfRemCeiling
+		FloorNs       uint32
+		BurstNs       uint32
+		VirtualNs     uint32
+		DriftNs       int32
+		HostEnd       uint8
+		BehindNat     uint8
+		HasRules      uint8
+		SignalsByTime uint8
+		HasClassRules uint8
+		Mirrors       uint8
+		GroLists      uint8
+		Pad           uint8
+		ClassBits     [2]bpfRemRuleSet
+		LargeCount    uint32
+		Large         [64]bpfRemFlowKey
+		_             [4]byte
+	}
+}
+
+type bpfRemLock struct {
+	_    structs.HostLayout
+	Lock struct {
+		_   structs.HostLayout
+		Val uint32
+	}
+	Hand uint32
+	Path [9]uint32
+	Pad  uint32
 }
 
 type bpfRemMarking uint32
@@ -192,6 +285,64 @@ const (
 	bpfRemMarkingREM_MARKING_UNIFORM bpfRemMarking = 2
 )
 
+type bpfRemNode struct {
+	_            structs.HostLayout
+	Parent       uint32
+	Weight       uint32
+	Owed         uint64
+	Seen         uint64
+	JoinedParent uint32
+	JoinedWeight uint32
+	JoinedEpoch  uint32
+	Next         uint32
+	IsInRing     uint32
+	Id           uint32
+	Backlog      uint64
+	VirtualTime  uint64
+	Undivided    uint64
+	ServedNs     uint64
+	BusyWeight   uint32
+	Epoch        uint32
+	Ceiling      bpfRemCeiling
+	First        uint64
+	Pad          uint64
+}
+
+type bpfRemPart uint32
+
+const (
+	bpfRemPartREM_PART_HOST bpfRemPart = 0
+	bpfRemPartREM_PART_PEER bpfRemPart = 1
+	bpfRemPartREM_PART_PORT bpfRemPart = 2
+	bpfRemPartREM_PARTS     bpfRemPart = 3
+)
+
+type bpfRemPartPrefix struct {
+	_      structs.HostLayout
+	Length uint32
+	Part   uint32
+	Value  bpfRemAddress
+}
+
+type bpfRemPrefix struct {
+	_       structs.HostLayout
+	Length  uint32
+	Address [4]uint32
+}
+
+type bpfRemRule struct {
+	_        structs.HostLayout
+	Totals   bpfRemTotals
+	Id       uint64
+	IsEach   uint32
+	IsNested uint32
+}
+
+type bpfRemRuleSet struct {
+	_     structs.HostLayout
+	Words [4]uint64
+}
+
 type bpfRemShaper uint32
 
 const (
@@ -200,21 +351,39 @@ const (
 	bpfRemShaperREM_SHAPER_HTB  bpfRemShaper = 2
 )
 
+type bpfRemTotals struct {
+	_       structs.HostLayout
+	Bytes   uint64
+	Packets uint64
+	Marked  uint64
+	Dropped uint64
+}
+
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
 	bpfMapRemctlCpu       = "remctl_cpu"
+	bpfMapRemctlDevices   = "remctl_devices"
 	bpfMapRemctlFlows     = "remctl_flows"
-	bpfMapRemctlHosts     = "remctl_hosts"
 	bpfMapRemctlLink      = "remctl_link"
+	bpfMapRemctlLock      = "remctl_lock"
+	bpfMapRemctlMatches   = "remctl_matches"
+	bpfMapRemctlMirror    = "remctl_mirror"
+	bpfMapRemctlNat       = "remctl_nat"
+	bpfMapRemctlNodes     = "remctl_nodes"
+	bpfMapRemctlPrefixes  = "remctl_prefixes"
+	bpfMapRemctlRules     = "remctl_rules"
 	bpfMapRemctlSets      = "remctl_sets"
 	bpfMapRemctlWakeup    = "remctl_wakeup"
 	bpfProgRemctlClassify = "remctl_classify"
 	bpfProgRemctlClsact   = "remctl_clsact"
+	bpfProgRemctlObserve  = "remctl_observe"
 	bpfProgRemctlTcx      = "remctl_tcx"
 	bpfVarUnusedConstant  = "unused_constant"
+	bpfVarUnusedGroLists  = "unused_gro_lists"
 	bpfVarUnusedMarking   = "unused_marking"
+	bpfVarUnusedPart      = "unused_part"
 	bpfVarUnusedShaper    = "unused_shaper"
 )
 
@@ -262,6 +431,7 @@ type bpfSpecs struct {
 type bpfProgramSpecs struct {
 	RemctlClassify *ebpf.ProgramSpec `ebpf:"remctl_classify"`
 	RemctlClsact   *ebpf.ProgramSpec `ebpf:"remctl_clsact"`
+	RemctlObserve  *ebpf.ProgramSpec `ebpf:"remctl_observe"`
 	RemctlTcx      *ebpf.ProgramSpec `ebpf:"remctl_tcx"`
 }
 
@@ -269,12 +439,19 @@ type bpfProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfMapSpecs struct {
-	RemctlCpu    *ebpf.MapSpec `ebpf:"remctl_cpu"`
-	RemctlFlows  *ebpf.MapSpec `ebpf:"remctl_flows"`
-	RemctlHosts  *ebpf.MapSpec `ebpf:"remctl_hosts"`
-	RemctlLink   *ebpf.MapSpec `ebpf:"remctl_link"`
-	RemctlSets   *ebpf.MapSpec `ebpf:"remctl_sets"`
-	RemctlWakeup *ebpf.MapSpec `ebpf:"remctl_wakeup"`
+	RemctlCpu      *ebpf.MapSpec `ebpf:"remctl_cpu"`
+	RemctlDevices  *ebpf.MapSpec `ebpf:"remctl_devices"`
+	RemctlFlows    *ebpf.MapSpec `ebpf:"remctl_flows"`
+	RemctlLink     *ebpf.MapSpec `ebpf:"remctl_link"`
+	RemctlLock     *ebpf.MapSpec `ebpf:"remctl_lock"`
+	RemctlMatches  *ebpf.MapSpec `ebpf:"remctl_matches"`
+	RemctlMirror   *ebpf.MapSpec `ebpf:"remctl_mirror"`
+	RemctlNat      *ebpf.MapSpec `ebpf:"remctl_nat"`
+	RemctlNodes    *ebpf.MapSpec `ebpf:"remctl_nodes"`
+	RemctlPrefixes *ebpf.MapSpec `ebpf:"remctl_prefixes"`
+	RemctlRules    *ebpf.MapSpec `ebpf:"remctl_rules"`
+	RemctlSets     *ebpf.MapSpec `ebpf:"remctl_sets"`
+	RemctlWakeup   *ebpf.MapSpec `ebpf:"remctl_wakeup"`
 }
 
 // bpfVariableSpecs contains global variables before they are loaded into the kernel.
@@ -282,7 +459,9 @@ type bpfMapSpecs struct {
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfVariableSpecs struct {
 	UnusedConstant *ebpf.VariableSpec `ebpf:"unused_constant"`
+	UnusedGroLists *ebpf.VariableSpec `ebpf:"unused_gro_lists"`
 	UnusedMarking  *ebpf.VariableSpec `ebpf:"unused_marking"`
+	UnusedPart     *ebpf.VariableSpec `ebpf:"unused_part"`
 	UnusedShaper   *ebpf.VariableSpec `ebpf:"unused_shaper"`
 }
 
@@ -306,20 +485,34 @@ func (o *bpfObjects) Close() error {
 //
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfMaps struct {
-	RemctlCpu    *ebpf.Map `ebpf:"remctl_cpu"`
-	RemctlFlows  *ebpf.Map `ebpf:"remctl_flows"`
-	RemctlHosts  *ebpf.Map `ebpf:"remctl_hosts"`
-	RemctlLink   *ebpf.Map `ebpf:"remctl_link"`
-	RemctlSets   *ebpf.Map `ebpf:"remctl_sets"`
-	RemctlWakeup *ebpf.Map `ebpf:"remctl_wakeup"`
+	RemctlCpu      *ebpf.Map `ebpf:"remctl_cpu"`
+	RemctlDevices  *ebpf.Map `ebpf:"remctl_devices"`
+	RemctlFlows    *ebpf.Map `ebpf:"remctl_flows"`
+	RemctlLink     *ebpf.Map `ebpf:"remctl_link"`
+	RemctlLock     *ebpf.Map `ebpf:"remctl_lock"`
+	RemctlMatches  *ebpf.Map `ebpf:"remctl_matches"`
+	RemctlMirror   *ebpf.Map `ebpf:"remctl_mirror"`
+	RemctlNat      *ebpf.Map `ebpf:"remctl_nat"`
+	RemctlNodes    *ebpf.Map `ebpf:"remctl_nodes"`
+	RemctlPrefixes *ebpf.Map `ebpf:"remctl_prefixes"`
+	RemctlRules    *ebpf.Map `ebpf:"remctl_rules"`
+	RemctlSets     *ebpf.Map `ebpf:"remctl_sets"`
+	RemctlWakeup   *ebpf.Map `ebpf:"remctl_wakeup"`
 }
 
 func (m *bpfMaps) Close() error {
 	return _BpfClose(
 		m.RemctlCpu,
+		m.RemctlDevices,
 		m.RemctlFlows,
-		m.RemctlHosts,
 		m.RemctlLink,
+		m.RemctlLock,
+		m.RemctlMatches,
+		m.RemctlMirror,
+		m.RemctlNat,
+		m.RemctlNodes,
+		m.RemctlPrefixes,
+		m.RemctlRules,
 		m.RemctlSets,
 		m.RemctlWakeup,
 	)
@@ -330,7 +523,9 @@ func (m *bpfMaps) Close() error {
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfVariables struct {
 	UnusedConstant *ebpf.Variable `ebpf:"unused_constant"`
+	UnusedGroLists *ebpf.Variable `ebpf:"unused_gro_lists"`
 	UnusedMarking  *ebpf.Variable `ebpf:"unused_marking"`
+	UnusedPart     *ebpf.Variable `ebpf:"unused_part"`
 	UnusedShaper   *ebpf.Variable `ebpf:"unused_shaper"`
 }
 
@@ -340,6 +535,7 @@ type bpfVariables struct {
 type bpfPrograms struct {
 	RemctlClassify *ebpf.Program `ebpf:"remctl_classify"`
 	RemctlClsact   *ebpf.Program `ebpf:"remctl_clsact"`
+	RemctlObserve  *ebpf.Program `ebpf:"remctl_observe"`
 	RemctlTcx      *ebpf.Program `ebpf:"remctl_tcx"`
 }
 
@@ -347,6 +543,7 @@ func (p *bpfPrograms) Close() error {
 	return _BpfClose(
 		p.RemctlClassify,
 		p.RemctlClsact,
+		p.RemctlObserve,
 		p.RemctlTcx,
 	)
 }

@@ -1,6 +1,7 @@
 package loader
 
 import (
+	"cmp"
 	"math"
 	"sync/atomic"
 	"time"
@@ -44,7 +45,7 @@ type Config struct {
 	L4S     bool     // mark ECT(1) packets at a short queue; needs Fair
 	Classes ClassMap // counts apply without Fair as well
 	Wash    bool     // clear the DSCP
-	Ingress bool     // the packets have crossed the line already, so dropped ones are charged too
+	Ingress bool     // the packets have crossed the line already, and no copy of them can be sent
 }
 
 // ClassMap gives the DiffServ class of each DSCP: 0 for best effort, 1 for bulk, 2 for video and 3 for voice.
@@ -53,7 +54,7 @@ type ClassMap = flows.ClassMap
 // Configure applies config from the next packet on.
 func (d *Datapath) Configure(config Config) {
 	to := &d.link.Config
-	d.setCost(cost(config.Framing.PayloadRate(config.Rate)), config.Limit)
+	d.setRate(config.Framing.PayloadRate(config.Rate), config.Limit)
 	atomic.StoreUint64(&to.LimitNs, uint64(config.Limit))
 	to.Overhead = int32(config.Framing.Overhead)
 	to.Mpu = uint32(config.Framing.MPU)
@@ -65,10 +66,18 @@ func (d *Datapath) Configure(config Config) {
 	for dscp, class := range config.Classes {
 		d.link.Sharing.ClassOf[dscp] = uint8(class % flows.Classes)
 	}
+	if !d.Outdated() {
+		d.link.Queueing.BurstNs = uint32(burst)
+	}
 	to.Shaper = uint8(config.Shaper)
 }
 
-func (d *Datapath) setCost(next uint64, limit time.Duration) {
+// setRate takes the rate in the bytes that the datapath charges.
+func (d *Datapath) setRate(rate units.Rate, limit time.Duration) {
+	if !d.Outdated() && rate > 0 { // otherwise the pricer measures it
+		d.link.Queueing.Ceiling = ceiling(rate, cmp.Or(limit, leastQueueLimit))
+	}
+	next := cost(rate)
 	if last := atomic.SwapUint64(&d.link.Config.Cost, next); next < last {
 		d.rebook(float64(next)/float64(last), limit)
 	}

@@ -23,6 +23,8 @@ type Counters struct {
 	Classes   [flows.Classes]ClassTotals // in the order of ClassMap
 	L4S       uint64                     // ECT(1) packets
 	L4SMarked uint64
+
+	Limited uint64 // dropped at the limit of a host or group
 }
 
 // ClassTotals is what one DiffServ class was offered, and how much of it was marked, or dropped for any reason.
@@ -36,7 +38,7 @@ func (d *Datapath) Counters() (Counters, error) {
 	}
 	var sum Counters
 	for _, record := range records {
-		var cpu bpfRemCpu // layout 1 has only its beginning
+		var cpu bpfRemCpu // earlier layouts have only its beginning
 		copy(unsafe.Slice((*byte)(unsafe.Pointer(&cpu)), unsafe.Sizeof(cpu)), record)
 		sum.Packets += cpu.Counters.Packets
 		sum.Bytes += cpu.Counters.Bytes
@@ -47,6 +49,7 @@ func (d *Datapath) Counters() (Counters, error) {
 		sum.Policed += cpu.Counters.Policed
 		sum.Overflowed += cpu.Counters.Overflowed
 		sum.Light += cpu.Counters.Light
+		sum.Limited += cpu.Limited
 		sum.L4S += cpu.L4sPackets
 		sum.L4SMarked += cpu.L4sMarked
 		for class, counted := range cpu.Classes {

@@ -1,7 +1,6 @@
 package loader
 
 import (
-	"sync/atomic"
 	"time"
 
 	"github.com/remctl/remctl/internal/units"
@@ -42,26 +41,22 @@ func Unhoist(ifindex int) error { return DetachTCX(ifindex) }
 type Flow struct {
 	Hash  uint32 // of the flow that holds the slot now; 0 for an unused one
 	Bytes units.Bytes
-	Drops uint64 // by the price
+	Drops uint64 // for any reason
 }
 
 // FlowSlots returns the size of the flow table.
-func (d *Datapath) FlowSlots() int { return len(d.table.flows) }
+func (d *Datapath) FlowSlots() int { return d.table.Slots() }
 
 // Flow reads one slot.
 func (d *Datapath) Flow(slot int) Flow {
 	count := d.table.Count(slot)
-	return Flow{Hash: count.Hash, Bytes: units.Bytes(count.Bytes), Drops: uint64(count.Dropped)}
+	return Flow{Hash: count.Hash, Bytes: units.Bytes(count.Bytes), Drops: count.Dropped}
 }
 
-// Police holds the flow with this hash to the last update's HogRate while there is a queue.
-// A hash of 0 frees the slot's flow. pricer.Loop does not call it: it gives every flow a share instead.
+// Police holds the flow with this hash to its share and a short queue. A hash of 0 frees the slot's flow.
+// pricer.Loop does not call it, since the datapath bounds every flow's queue by itself.
 func (d *Datapath) Police(slot int, hash uint32, _ time.Duration) {
-	flow, policed := &d.table.flows[slot], atomic.LoadUint64(&d.link.Update.PolicedCost)
-	switch hash {
-	case 0:
-		flow.Cost, flow.Limit = 0, 0
-	case d.table.hash(slot):
-		flow.Cost, flow.Limit, flow.Weight, flow.Light = flowCost(policed), flowLimit(5*time.Millisecond), 0, 0
+	if hash == 0 || hash == d.table.hash(slot) {
+		d.table.flow(slot).IsPoliced = flag(hash != 0)
 	}
 }

@@ -2,51 +2,51 @@ package loader
 
 import (
 	"encoding/binary"
-	"math"
 	"math/bits"
 	"net/netip"
 	"sync/atomic"
 	"time"
 	"unsafe"
 
+	"github.com/cilium/ebpf"
+
 	"github.com/remctl/remctl/internal/flows"
 	"github.com/remctl/remctl/internal/units"
 )
 
 const (
-	ways = int(bpfRemConstantREM_FLOW_WAYS)
+	ways = int(bpfRemConstantREM_WAYS)
 
-	ratePerSlot    = 32 * units.Kbit
-	fewestSets     = 64
-	setsIfUnshaped = 512
-	hostsPerSet    = 2
-
-	// Where remctl does not set departure times, a host's queue exists only as a number, and delays nothing.
-	// This much of it is free, so that it does not run empty when TCP backs off.
-	virtualQueue = 300 * time.Millisecond
-
-	hostLimit       = 100 * time.Millisecond
-	hostLimitFrames = 48
+	ratePerSlot     = 32 * units.Kbit
+	fewestSlots     = 1 << 10
+	slotsIfUnshaped = 1 << 11
+	mostSlotsByRate = 1 << 15
+	// Half of the slots' number is for rules, and a change may need room for the old ones beside the new.
+	slotsPerRule = 4
 )
 
-// setsFor returns the size of the flow table for a link of this rate; 0 is an unknown one.
-func setsFor(rate units.Rate) int {
-	if rate <= 0 {
-		return setsIfUnshaped
+// slotsFor returns the size of the flow table for a link of this rate, where 0 is an unknown one.
+func slotsFor(rate units.Rate, rules int) int {
+	slots := slotsIfUnshaped
+	if rate > 0 {
+		slots = min(max(int(rate/ratePerSlot), fewestSlots), mostSlotsByRate)
 	}
-	sets := min(max(int(rate/ratePerSlot)/ways, fewestSets), int(bpfRemConstantREM_MAX_FLOW_SETS))
-	return 1 << bits.Len(uint(sets-1))
+	return 1 << bits.Len(uint(max(slots, slotsPerRule*rules)-1))
 }
 
-// flowTable is the datapath's maps of flows and hosts, in this process's memory.
+// flowTable is the datapath's maps of flows and rules, in this process's memory.
 type flowTable struct {
 	link  *bpfRemLink
 	sets  []bpfRemFlowSet
 	flows []bpfRemFlow
-	hosts []bpfRemHost
+	rules []bpfRemRule
+	maps  map[string]*ebpf.Map
+
+	mapFlows  func() // A provider's take 30 MB, and most readers need none.
+	largeSeen uint32 // of the link's count of large flows
 }
 
-// Flows returns the table through which pricer.Loop shares the link. It is nil for an Outdated datapath.
+// Flows returns the table of flows, hosts and groups. It is nil for an Outdated datapath.
 func (d *Datapath) Flows() flows.Table {
 	if d.Outdated() {
 		return nil
@@ -55,138 +55,85 @@ func (d *Datapath) Flows() flows.Table {
 }
 
 // Fits reports whether the flow table is large enough for this rate. Otherwise LoadFor makes one that is.
-func (d *Datapath) Fits(rate units.Rate) bool { return 2*len(d.table.sets) >= setsFor(rate) }
+func (d *Datapath) Fits(rate units.Rate) bool { return 2*d.table.Slots() >= slotsFor(rate, 0) }
 
-func (t *flowTable) Slots() int { return len(t.flows) }
+func (t *flowTable) Slots() int { return len(t.sets) * ways }
+
+func (t *flowTable) flow(slot int) *bpfRemFlow {
+	t.mapFlows()
+	return &t.flows[slot]
+}
 
 func (t *flowTable) hash(slot int) uint32 {
 	return atomic.LoadUint32(&t.sets[slot/ways].Hashes[slot%ways])
 }
 
-func (t *flowTable) Count(slot int) flows.Count {
-	flow := &t.flows[slot]
-	return flows.Count{
-		Hash: t.hash(slot), Class: flows.Class(t.link.Sharing.ClassOf[flow.Kind>>2]),
-		Bytes: atomic.LoadUint64(&flow.Bytes), Packets: flow.Packets,
-		Marked: flow.Marked, Dropped: flow.Dropped, Refused: flow.Policed,
+func readTotals(from *bpfRemTotals) flows.Totals {
+	return flows.Totals{
+		Bytes: atomic.LoadUint64(&from.Bytes), Packets: atomic.LoadUint64(&from.Packets),
+		Marked: atomic.LoadUint64(&from.Marked), Dropped: atomic.LoadUint64(&from.Dropped),
 	}
 }
 
-func addressOf(words *[4]uint32) netip.Addr {
-	return netip.AddrFrom16(*(*[16]byte)(unsafe.Pointer(words))).Unmap()
+func (t *flowTable) Count(slot int) flows.Count {
+	flow := t.flow(slot)
+	return flows.Count{
+		Totals: readTotals(&flow.Totals), Hash: t.hash(slot), Class: flows.Class(flow.Class % flows.Classes),
+		Waited: time.Duration(atomic.LoadUint64(&flow.WaitedNs)),
+	}
 }
 
-func (t *flowTable) Key(slot int) flows.Key {
-	flow := &t.flows[slot]
-	if flow.Key.Source == [4]uint32{} && flow.Key.Destination == [4]uint32{} {
+func addressOf(words [4]uint32) netip.Addr {
+	return netip.AddrFrom16(*(*[16]byte)(unsafe.Pointer(&words))).Unmap()
+}
+
+func wordsOf(address netip.Addr) (words [4]uint32) {
+	*(*[16]byte)(unsafe.Pointer(&words)) = address.As16()
+	return words
+}
+
+func keyOf(from bpfRemFlowKey) flows.Key {
+	if from.Source == [4]uint32{} && from.Destination == [4]uint32{} {
 		return flows.Key{}
 	}
 	var ports [4]byte
-	binary.NativeEndian.PutUint32(ports[:], flow.Key.Ports)
+	binary.NativeEndian.PutUint32(ports[:], from.Ports)
 	return flows.Key{
-		Source: addressOf(&flow.Key.Source), Destination: addressOf(&flow.Key.Destination), Protocol: flow.Protocol,
+		Source: addressOf(from.Source), Destination: addressOf(from.Destination), Protocol: uint8(from.Protocol),
 		SourcePort: binary.BigEndian.Uint16(ports[:]), DestinationPort: binary.BigEndian.Uint16(ports[2:]),
 	}
 }
 
-func (t *flowTable) Owner(slot int) flows.Owner {
-	flow := &t.flows[slot]
-	owner := flows.Owner{
-		Share:     units.Rate(math.Float32frombits(flow.ShareBps)),
-		HostShare: units.Rate(math.Float32frombits(flow.HostShareBps)),
-	}
+func (t *flowTable) Key(slot int) flows.Key { return keyOf(t.flow(slot).Key) }
+
+func (t *flowTable) Owner(slot int) (owner flows.Owner) {
+	flow := t.flow(slot)
 	if flow.Owner != [4]uint32{} {
-		owner.Address = addressOf(&flow.Owner)
+		owner.Address, owner.IsOuter = addressOf(flow.Owner), flow.IsOuter != 0
+	}
+	if frame := time.Duration(flow.FrameNs); frame > 0 {
+		owner.Share = units.RateOf(units.FullFrame, frame)
+		owner.HostShare = owner.Share * units.Rate(flow.HostRatio) / (1 << bpfRemConstantREM_RATIO_SHIFT)
 	}
 	return owner
 }
 
-func (t *flowTable) SetOwner(slot int, owner flows.Owner) {
-	flow := &t.flows[slot]
-	*(*[16]byte)(unsafe.Pointer(&flow.Owner)) = owner.Address.As16()
-	flow.ShareBps, flow.HostShareBps = math.Float32bits(float32(owner.Share)),
-		math.Float32bits(float32(owner.HostShare))
-}
-
-func (t *flowTable) AppendNew(slots []int) []int {
-	flags := t.link.HasNewFlow[:len(t.sets)]
-	for first := 0; first < len(flags); first += 8 {
-		if binary.NativeEndian.Uint64(flags[first:]) == 0 {
-			continue
-		}
-		for set := first; set < first+8; set++ {
-			if flags[set] == 0 {
-				continue
-			}
-			flags[set] = 0
-			for slot := set * ways; slot < (set+1)*ways; slot++ {
-				if flow := &t.flows[slot]; flow.IsNew != 0 {
-					flow.IsNew, slots = 0, append(slots, slot)
-				}
-			}
-		}
+func (t *flowTable) AppendLarge(keys []flows.Key) []flows.Key {
+	ring, count := &t.link.Queueing.Large, atomic.LoadUint32(&t.link.Queueing.LargeCount)
+	for next := count - min(count-t.largeSeen, uint32(len(ring))); next != count; next++ {
+		keys = append(keys, keyOf(ring[next%uint32(len(ring))]))
 	}
-	return slots
+	t.largeSeen = count
+	return keys
 }
 
-func flowCost(cost uint64) uint32 {
-	const shift = bpfRemConstantREM_COST_SHIFT - bpfRemConstantREM_FLOW_COST_SHIFT
-	return uint32(max(cost>>shift, 1))
-}
-
-func flowLimit(limit time.Duration) uint16 {
-	if limit <= 0 {
-		return 0
-	}
-	return uint16(min(limit>>bpfRemConstantREM_LIMIT_SHIFT+1, math.MaxUint16))
-}
-
-func flowWeight(weight float64) uint32 {
-	return uint32(min(weight*(1<<bpfRemConstantREM_WEIGHT_SHIFT), math.MaxUint32))
-}
-
-func (t *flowTable) SetShare(slot int, hash uint32, share flows.Share) {
-	if t.hash(slot) != hash {
-		return
-	}
-	flow := &t.flows[slot]
-	flow.Weight, flow.HostWeight = flowWeight(share.Weight), flowWeight(share.HostWeight)
-	flow.Limit, flow.Host, flow.Light = flowLimit(share.Limit), uint16(share.LimitedHost), flag(share.Light)
-	flow.Cost = flowCost(cost(max(share.Rate, slowestRate)))
-}
-
-func (t *flowTable) Release(slot int) {
-	flow := &t.flows[slot]
-	flow.Bytes, flow.Packets, flow.Marked, flow.Dropped, flow.Policed = 0, 0, 0, 0, 0
-	flow.Cost, flow.Limit, flow.Host, flow.Light, flow.IsNew = 0, 0, 0, 0, 0
-}
-
-func (t *flowTable) LimitedHosts() int { return len(t.hosts) - 1 }
-
-func (t *flowTable) freeHostQueue() time.Duration {
-	if Shaper(t.link.Config.Shaper) == ShaperEDT {
-		return 0
-	}
-	return virtualQueue
-}
-
-func (t *flowTable) HostQueue(host int, now time.Duration) time.Duration {
-	return max(time.Duration(atomic.LoadUint64(&t.hosts[host].ClockNs))-now-t.freeHostQueue(), 0)
-}
-
-func (t *flowTable) SetHost(host int, rate units.Rate, probability float64) {
-	to := &t.hosts[host]
-	limit := max(hostLimit, time.Duration(t.link.Config.LimitNs), rate.Time(hostLimitFrames*units.FullFrame))
-	if config := &t.link.Config; Shaper(config.Shaper) == ShaperEDT {
-		// Its packets wait in the link's qdisc, and a slow host must not fill more than half of that.
-		limit = min(limit, time.Duration(float64(config.LimitNs)*max(float64(cost(rate))/float64(config.Cost)/2, 1)))
-	}
-	limit += t.freeHostQueue()
-	if atomic.SwapUint64(&to.Cost, cost(rate)) != cost(rate) {
-		atomic.StoreUint64(&to.ClockNs, 0) // what was booked at another rate could block the host for seconds
-	}
-	atomic.StoreUint64(&to.LimitNs, uint64(limit))
-	atomic.StoreUint64(&to.Probability, fixedProbability(probability))
+func (t *flowTable) Translate(key flows.Key, address netip.Addr) error {
+	var ports [4]byte
+	binary.BigEndian.PutUint32(ports[:], uint32(key.SourcePort)<<16|uint32(key.DestinationPort))
+	return t.maps[bpfMapRemctlNat].Put(&bpfRemFlowKey{
+		Source: wordsOf(key.Source), Destination: wordsOf(key.Destination),
+		Ports: binary.NativeEndian.Uint32(ports[:]), Protocol: uint32(key.Protocol),
+	}, &bpfRemAddress{Words: wordsOf(address)})
 }
 
 func (t *flowTable) PlannedQueue(now time.Duration) (time.Duration, bool) {
@@ -194,8 +141,14 @@ func (t *flowTable) PlannedQueue(now time.Duration) (time.Duration, bool) {
 		Shaper(t.link.Config.Shaper) == ShaperEDT
 }
 
-func (t *flowTable) ChargedDrops() units.Bytes {
-	return units.Bytes(atomic.LoadUint64(&t.link.Clocks.ChargedDrops))
+func (t *flowTable) Held() units.Bytes {
+	return units.Bytes(max(atomic.LoadInt64(&t.link.Clocks.Held), 0) >> bpfRemConstantREM_WORK_SHIFT)
 }
 
-func (t *flowTable) IsIngress() bool { return t.link.Sharing.Ingress != 0 }
+func (t *flowTable) Dropped() units.Bytes {
+	return units.Bytes(atomic.LoadUint64(&t.link.Clocks.DroppedBytes))
+}
+
+func (t *flowTable) TakeWorstWait() time.Duration {
+	return time.Duration(atomic.SwapUint64(&t.link.Clocks.WorstWaitNs, 0))
+}

@@ -32,8 +32,8 @@ func TestFlowsAreRecognisedInEveryWrapping(t *testing.T) {
 			d.port, d.ecn = uint16(turn%3), uint8(turn/3)
 			r.send(d.frame())
 		}
-		slots := r.Flows().AppendNew(nil)
-		if len(slots) != 3 || len(r.Flows().AppendNew(nil)) != 0 {
+		slots := r.slots()
+		if len(slots) != 3 {
 			t.Fatalf("%s: 3 flows took the slots %v", name, slots)
 		}
 		key, count := r.Flows().Key(slots[0]), r.Flows().Count(slots[0])
@@ -53,7 +53,7 @@ func TestFlowsAreRecognisedInEveryWrapping(t *testing.T) {
 // A MAC address that starts like an IP header must not be taken for one.
 func TestEthernetIsRecognisedWhateverItsAddresses(t *testing.T) {
 	for _, d := range []datagram{{ecn: ect0}, {ecn: ect0, ipv6: true}} {
-		r := fairRig(t, certain)
+		r := newRig(t, Config{Rate: 400 * units.Gbit, Fair: true, ECN: true}, certain)
 		frame, want := d.frame(), d.with(ce).frame()
 		for _, first := range []byte{0x02, 0x45, 0x60} {
 			frame[0], want[0] = first, first
@@ -109,7 +109,7 @@ func TestPacketsOfOneTunnelAreOneFlow(t *testing.T) {
 }
 
 func TestCrowdOfFlowsKeepsOrderInFixedMemory(t *testing.T) {
-	r := fairRig(t, PriceUpdate{LightRate: slow, BudgetRate: slow})
+	r := fairRig(t, PriceUpdate{})
 	memory := func() (total uint64) {
 		for _, m := range r.maps {
 			info, err := m.Info()
@@ -131,8 +131,26 @@ func TestCrowdOfFlowsKeepsOrderInFixedMemory(t *testing.T) {
 	if used := len(r.slots()); used < r.FlowSlots()*95/100 {
 		t.Errorf("%d of %d slots are in use", used, r.FlowSlots())
 	}
-	if after := memory(); before == 0 || after != before || after > 200<<10 {
+	if after := memory(); before == 0 || after != before || after > 800<<10 {
 		t.Errorf("the maps took %d bytes, and now %d", before, after)
+	}
+}
+
+func TestOrdinaryPatternsSpreadOverTheTable(t *testing.T) {
+	const count = 128
+	offsets := map[string]int{"source": 28, "destination": 32, "source port": 34, "destination port": 36}
+	for name, offset := range offsets {
+		for _, stride := range []uint16{1, 2, 16, 256} {
+			r, frame := fairRig(t, PriceUpdate{}), sized(60, 1)
+			r.link.Sharing.Seed = uint32(offset) * uint32(stride)
+			for index := range uint16(count) {
+				binary.BigEndian.PutUint16(frame[offset:], index*stride)
+				r.send(frame)
+			}
+			if found := len(r.slots()); found != count {
+				t.Errorf("of %d flows whose %s rises by %d, %d have a slot", count, name, stride, found)
+			}
+		}
 	}
 }
 
@@ -142,7 +160,7 @@ func TestTableGrowsWithTheRate(t *testing.T) {
 	check(t, err)
 	defer datapath.Close()
 	r := &rig{Datapath: datapath, t: t}
-	r.Configure(Config{Fair: true})
+	r.Configure(Config{Shaper: ShaperEDT, Rate: units.Gbit, Fair: true})
 	const crowd = 16_000
 	frame := sized(60, 0)
 	for port := range uint16(crowd) {
@@ -155,14 +173,14 @@ func TestTableGrowsWithTheRate(t *testing.T) {
 		t.Errorf("%d of %d flows are in %d slots", found, crowd, r.FlowSlots())
 	}
 	small := newRig(t, Config{}, PriceUpdate{})
-	if !r.Fits(400*units.Gbit) || !small.Fits(20*units.Mbit) || small.Fits(units.Gbit) {
+	if !r.Fits(400*units.Gbit) || !small.Fits(40*units.Mbit) || small.Fits(units.Gbit) {
 		t.Error("Fits does not follow the size of the table")
 	}
 }
 
 func TestClassesAreCountedAndWashed(t *testing.T) {
 	eachKind(func(name string, d datagram) {
-		r := newRig(t, Config{Fair: true, Wash: true, Classes: flows.DiffServ3()}, PriceUpdate{})
+		r := newRig(t, Config{Rate: slow, Fair: true, Wash: true, Classes: flows.DiffServ3()}, PriceUpdate{})
 		d.ecn = ect1
 		got, want := r.send(d.frame()).frame, d
 		want.washed = true

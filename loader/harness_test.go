@@ -6,10 +6,12 @@ import (
 	"sync"
 	"testing"
 	"time"
+	"unsafe"
 
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
 
+	"github.com/remctl/remctl/internal/flows"
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -31,11 +33,19 @@ func needRoot(t testing.TB) {
 type rig struct {
 	*Datapath
 	t      testing.TB
+	nodes  []bpfRemNode
 	update PriceUpdate // kept from expiring, unless it has an Expiry
 }
 
 // The tests share one datapath, since loading is slow in an emulated machine.
 var sharedDatapath = sync.OnceValues(func() (*Datapath, error) { return LoadFor(units.Mbit) })
+
+var sharedNodes = sync.OnceValues(func() ([]bpfRemNode, error) {
+	datapath, _ := sharedDatapath()
+	all := datapath.maps[bpfMapRemctlNodes]
+	address, err := datapath.mmap(all, 0, int(all.ValueSize()), unix.PROT_READ|unix.PROT_WRITE)
+	return unsafe.Slice((*bpfRemNode)(address), 2*len(datapath.table.flows)), err
+})
 
 // newRig returns a datapath that is as good as new.
 func newRig(t testing.TB, config Config, update PriceUpdate) *rig {
@@ -43,15 +53,22 @@ func newRig(t testing.TB, config Config, update PriceUpdate) *rig {
 	needRoot(t)
 	datapath, err := sharedDatapath()
 	check(t, err)
+	datapath.table.mapFlows()
 	datapath.WakeAfter(0)
 	*datapath.link = bpfRemLink{}
-	datapath.link.Header.Layout, datapath.link.Sharing.SetMask = layout, uint32(len(datapath.table.sets)-1)
+	datapath.link.Header.Layout = layout
 	clear(datapath.table.sets)
 	clear(datapath.table.flows)
-	clear(datapath.table.hosts)
+	clear(datapath.table.rules)
+	nodes, err := sharedNodes()
+	check(t, err)
+	clear(nodes)
+	check(t, datapath.maps[bpfMapRemctlLock].Put(uint32(0), bpfRemLock{}))
+	check(t, datapath.table.SetPolicy(flows.Policy{}))
+	datapath.table.largeSeen = 0
 	check(t, datapath.maps[bpfMapRemctlCpu].Put(uint32(0), make([]bpfRemCpu, ebpf.MustPossibleCPU())))
 	datapath.Configure(config)
-	return &rig{Datapath: datapath, t: t, update: update}
+	return &rig{Datapath: datapath, t: t, nodes: nodes, update: update}
 }
 
 // skb is struct __sk_buff, with the fields that a test run may set.

@@ -2,32 +2,35 @@ package loader
 
 import (
 	"fmt"
-	"strconv"
 
-	"github.com/cilium/ebpf/asm"
 	"golang.org/x/sys/unix"
 )
 
-// jitHasAtomics is false on 32-bit machines. Their JITs refuse a program with a 64-bit atomic operation,
-// and the kernel would then interpret it at several times the cost.
-var jitHasAtomics = strconv.IntSize == 64
-
-// chooseAtomics tells the program whether to book its clocks atomically. If it does not, two CPUs that do so within
-// nanoseconds of each other get the same turn, and one packet goes uncharged.
-func chooseAtomics(program asm.Instructions) {
-	for index, instruction := range program {
-		if instruction.Reference() == "HAS_ATOMICS" {
-			program[index] = instruction.WithReference("")
-			program[index].Constant = int64(flag(jitHasAtomics))
-		}
-	}
-}
-
-// fqKnowsClocks reports whether fq converts departure times from the clock that they are labelled with.
-func fqKnowsClocks() bool {
+func kernelIsAtLeast(wantedMajor, wantedMinor int) bool {
 	var system unix.Utsname
 	var major, minor int
 	_ = unix.Uname(&system) // cannot fail
 	_, _ = fmt.Sscanf(unix.ByteSliceToString(system.Release[:]), "%d.%d", &major, &minor)
-	return major > 7 || (major == 7 && minor >= 2)
+	return major > wantedMajor || (major == wantedMajor && minor >= wantedMinor)
+}
+
+// fqKnowsClocks reports whether fq converts departure times from the clock that they are labelled with.
+func fqKnowsClocks() bool { return kernelIsAtLeast(7, 2) }
+
+// CanMergeGROLists reports whether a mark or a wash can reach every segment under rx-gro-list. Earlier kernels may
+// crash when they split a list whose segments a program has merged.
+func CanMergeGROLists() bool { return kernelIsAtLeast(6, 12) }
+
+// ExpectGROLists says whether any device that packets may come from has rx-gro-list on.
+func (d *Datapath) ExpectGROLists(expected bool) {
+	lists := bpfRemGroListsREM_GRO_LISTS_OFF
+	switch {
+	case d.Outdated():
+		return
+	case expected && CanMergeGROLists():
+		lists = bpfRemGroListsREM_GRO_LISTS_MERGE
+	case expected:
+		lists = bpfRemGroListsREM_GRO_LISTS_KEEP
+	}
+	d.link.Queueing.GroLists = uint8(lists)
 }

@@ -2,7 +2,7 @@
 // gives typed access to its settings, price and counters.
 package loader
 
-//go:generate go tool bpf2go -cc clang-14 -strip llvm-strip-14 -type rem_constant -type rem_shaper -type rem_marking bpf ../bpf/rem.c -- -mcpu=v3 -Wall -Werror -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu
+//go:generate go tool bpf2go -cc clang-14 -strip llvm-strip-14 -type rem_constant -type rem_totals -type rem_ceiling -type rem_part -type rem_gro_lists -type rem_shaper -type rem_marking bpf ../bpf/rem.c -- -mcpu=v2 -Wall -Werror -I/usr/include/x86_64-linux-gnu -I/usr/include/aarch64-linux-gnu
 
 import (
 	"cmp"
@@ -15,6 +15,7 @@ import (
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
 
+	"github.com/remctl/remctl/internal/flows"
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -31,27 +32,27 @@ type Datapath struct {
 
 var specification = sync.OnceValues(loadBpf)
 
-// load loads one program, with a flow table of this many sets, and with fresh maps except for the given ones.
-func load(name string, sets int, maps map[string]*ebpf.Map) (*ebpf.Program, error) {
+// load loads one program, with this many slots for flows, and with fresh maps except for the given ones.
+func load(name string, slots int, maps map[string]*ebpf.Map) (*ebpf.Program, error) {
 	shared, err := specification()
 	if err != nil {
 		return nil, err
 	}
 	program := shared.Programs[name].Copy()
-	chooseAtomics(program.Instructions)
+	for index, instruction := range program.Instructions {
+		if instruction.Reference() == "FLOW_SLOTS" {
+			program.Instructions[index] = instruction.WithReference("")
+			program.Instructions[index].Constant = int64(slots)
+		}
+	}
 	spec := &ebpf.CollectionSpec{
 		Programs: map[string]*ebpf.ProgramSpec{name: program}, Maps: map[string]*ebpf.MapSpec{},
 		Types: shared.Types, ByteOrder: shared.ByteOrder,
 	}
-	sizes := map[string]int{
-		bpfMapRemctlSets: sets, bpfMapRemctlFlows: sets * ways, bpfMapRemctlHosts: sets * hostsPerSet,
-		bpfMapRemctlWakeup: os.Getpagesize(),
-	}
 	replacements := map[string]*ebpf.Map{}
 	for _, instruction := range program.Instructions {
 		if name := instruction.Reference(); instruction.IsLoadFromMap() && spec.Maps[name] == nil {
-			spec.Maps[name] = shared.Maps[name].Copy()
-			spec.Maps[name].MaxEntries = cmp.Or(spec.Maps[name].MaxEntries, uint32(sizes[name]))
+			spec.Maps[name] = withSlots(shared.Maps[name], uint32(slots))
 			if maps[name] != nil {
 				replacements[name] = maps[name]
 			}
@@ -63,6 +64,20 @@ func load(name string, sets int, maps map[string]*ebpf.Map) (*ebpf.Program, erro
 	}
 	defer collection.Close()
 	return collection.DetachProgram(name), nil
+}
+
+// withSlots returns a map's specification for a table with this many slots for flows.
+func withSlots(spec *ebpf.MapSpec, slots uint32) *ebpf.MapSpec {
+	spec = spec.Copy()
+	spec.MaxEntries = cmp.Or(spec.MaxEntries, map[string]uint32{
+		bpfMapRemctlSets: slots / uint32(ways), bpfMapRemctlRules: slots / 2,
+		bpfMapRemctlFlows: slots + uint32(bpfRemConstantREM_SPARE_SLOTS),
+		bpfMapRemctlNat:   slots, bpfMapRemctlWakeup: uint32(os.Getpagesize()),
+	}[spec.Name])
+	if spec.Name == bpfMapRemctlNodes {
+		spec.Key, spec.Value, spec.ValueSize = nil, nil, 2*slots*spec.ValueSize
+	}
+	return spec
 }
 
 func explain(err error) error {
@@ -80,9 +95,14 @@ func explain(err error) error {
 func Load() (*Datapath, error) { return LoadFor(0) }
 
 // LoadFor is Load with a flow table that suits a link of this rate; 0 is an unknown one.
-func LoadFor(rate units.Rate) (*Datapath, error) {
-	sets := setsFor(rate)
-	program, err := load(bpfProgRemctlClsact, sets, nil)
+func LoadFor(rate units.Rate) (*Datapath, error) { return LoadForRules(rate, 0) }
+
+// LoadForRules is LoadFor with room for this many hosts and groups that have rules.
+func LoadForRules(rate units.Rate, rules int) (*Datapath, error) {
+	if cachesAlias() {
+		return nil, errAliasing
+	}
+	program, err := load(bpfProgRemctlClsact, slotsFor(rate, rules), nil)
 	if err != nil {
 		return nil, err
 	}
@@ -91,16 +111,27 @@ func LoadFor(rate units.Rate) (*Datapath, error) {
 		return nil, err
 	}
 	datapath.link.Header.Layout = layout
-	datapath.link.Sharing.SetMask, datapath.link.Sharing.Seed = uint32(sets-1), rand.Uint32()
+	datapath.link.Sharing.Seed = rand.Uint32()
 	datapath.link.Sharing.FqKnowsClocks = flag(fqKnowsClocks())
-	if err := datapath.closeOnError(errors.Join(datapath.mapRest(), datapath.addLargeSettings())); err != nil {
+	if err = errors.Join(datapath.mapRest(), datapath.addLargeSettings()); err == nil {
+		err = datapath.table.SetPolicy(flows.Policy{})
+	}
+	if datapath.closeOnError(err) != nil {
 		return nil, err
 	}
 	return datapath, nil
 }
 
-// LoadClassifier loads the filter that steers light packets to the shaper's light queue.
+// LoadClassifier loads the filter that steers packets to the shaper's bands.
 func LoadClassifier() (*ebpf.Program, error) { return load(bpfProgRemctlClassify, 0, nil) }
+
+// LoadClassifier loads a classifier that also tells the datapath which DSCP the filters behind it write.
+func (d *Datapath) LoadClassifier() (*ebpf.Program, error) {
+	if d.Outdated() {
+		return LoadClassifier()
+	}
+	return load(bpfProgRemctlObserve, d.table.Slots(), d.maps)
+}
 
 // Program returns the program to attach as a clsact egress filter. The Datapath owns it.
 func (d *Datapath) Program() *ebpf.Program { return d.program }

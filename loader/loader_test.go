@@ -11,21 +11,20 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
 	"golang.org/x/sys/unix"
-
-	"github.com/remctl/remctl/internal/units"
 )
 
+// Linux 6.1 takes ten times the steps of later kernels, and every kernel gives up at a million.
 func TestEveryProgramPassesTheVerifierQuickly(t *testing.T) {
 	needRoot(t)
 	spec, err := specification()
 	check(t, err)
 	for name := range spec.Programs {
-		program, err := load(name, fewestSets, nil)
+		program, err := load(name, fewestSlots, nil)
 		check(t, err)
 		info, err := program.Info()
 		check(t, errors.Join(err, program.Close()))
 		steps, _ := info.VerifiedInstructions()
-		if t.Logf("%s: %d steps", name, steps); steps > 40_000 {
+		if t.Logf("%s: %d steps", name, steps); steps > 200_000 {
 			t.Errorf("%s takes the verifier %d steps, which slows attach; call forget() between two steps", name, steps)
 		}
 	}
@@ -40,7 +39,7 @@ func TestJITTakesEveryProgram(t *testing.T) {
 	spec, err := specification()
 	check(t, err)
 	for name := range spec.Programs {
-		program, err := load(name, fewestSets, nil)
+		program, err := load(name, fewestSlots, nil)
 		check(t, err)
 		info, err := program.Info()
 		check(t, errors.Join(err, program.Close()))
@@ -50,27 +49,17 @@ func TestJITTakesEveryProgram(t *testing.T) {
 	}
 }
 
-// The JITs of 32-bit machines refuse both.
-func TestProgramRunsWithoutAtomicsOrCalls(t *testing.T) {
-	r := newRig(t, edt(units.Mbit), PriceUpdate{})
-	defer func(had bool) { jitHasAtomics = had }(jitHasAtomics)
-	jitHasAtomics = false
-	program, err := load(bpfProgRemctlClsact, len(r.table.sets), r.maps)
+// The JITs of 32-bit machines refuse all three.
+func TestProgramHasNoAtomicsCallsOrWideDivisions(t *testing.T) {
+	spec, err := specification()
 	check(t, err)
-	defer program.Close()
-	info, err := program.Info()
-	check(t, err)
-	verified, err := info.Instructions()
-	check(t, err)
-	for _, instruction := range verified {
-		if instruction.OpCode.Mode() == asm.AtomicMode || instruction.IsFunctionCall() {
-			t.Errorf("the kernel runs %v", instruction)
+	for _, instruction := range spec.Programs[bpfProgRemctlClsact].Instructions {
+		code := instruction.OpCode
+		divides := code.Class() == asm.ALU64Class && (code.ALUOp() == asm.Div || code.ALUOp() == asm.Mod)
+		if code.Mode() == asm.AtomicMode || instruction.IsFunctionCall() || divides {
+			t.Errorf("the program has %v", instruction)
 		}
 	}
-	plain := *r.Datapath
-	plain.program, r.Datapath = program, &plain
-	start := r.book(time.Hour)
-	checkDuration(t, "100 packets", r.repeat(101, sized(1000, 1), skb{}).stamp-start, 100*1000, units.Mbit)
 }
 
 func TestLargeSettingsAreStoredWhole(t *testing.T) {
@@ -90,7 +79,7 @@ func TestLargeSettingsAreStoredWhole(t *testing.T) {
 
 func TestExactlyOneCopyActs(t *testing.T) {
 	r := newRig(t, Config{}, certain)
-	tcx, err := load(bpfProgRemctlTcx, len(r.table.sets), r.maps)
+	tcx, err := load(bpfProgRemctlTcx, len(r.table.flows), r.maps)
 	check(t, err)
 	defer tcx.Close()
 	r.publish()

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"sync"
 	"unsafe"
 
 	"github.com/cilium/ebpf"
@@ -33,8 +34,11 @@ func Open(id ebpf.ProgramID) (*Datapath, error) {
 }
 
 // Outdated reports whether an earlier release loaded the datapath. It can be read, configured and priced,
-// but knows nothing of shares.
+// but its flows and rules cannot.
 func (d *Datapath) Outdated() bool { return d.link.Header.Layout < layout }
+
+// isFirstLayout reports whether the datapath lacks what layout 2 added: probes, large settings and the line's report.
+func (d *Datapath) isFirstLayout() bool { return d.link.Header.Layout == 1 }
 
 // openHeader maps as much as every layout has in common.
 func openHeader(id ebpf.ProgramID) (*Datapath, error) {
@@ -93,17 +97,19 @@ func (d *Datapath) mapRest() error {
 	if err := errors.Join(consumerErr, producerErr); err != nil || d.Outdated() {
 		return err
 	}
-	d.table.link = d.link
-	return errors.Join(
-		mapArray(d, bpfMapRemctlSets, &d.table.sets),
-		mapArray(d, bpfMapRemctlFlows, &d.table.flows),
-		mapArray(d, bpfMapRemctlHosts, &d.table.hosts),
-	)
+	d.table.link, d.table.maps = d.link, d.maps
+	d.table.mapFlows = sync.OnceFunc(func() {
+		if mapArray(d, bpfMapRemctlFlows, &d.table.flows) != nil {
+			d.table.flows = make([]bpfRemFlow, d.table.Slots()) // they then seem idle
+		}
+		d.table.flows = d.table.flows[:d.table.Slots()]
+	})
+	return errors.Join(mapArray(d, bpfMapRemctlSets, &d.table.sets), mapArray(d, bpfMapRemctlRules, &d.table.rules))
 }
 
 var errMissingMaps = fmt.Errorf("%w (maps are missing)", ErrLayout)
 
-func mapArray[Value bpfRemFlowSet | bpfRemFlow | bpfRemHost](d *Datapath, name string, array *[]Value) error {
+func mapArray[Value bpfRemFlowSet | bpfRemFlow | bpfRemRule](d *Datapath, name string, array *[]Value) error {
 	m := d.maps[name]
 	if m == nil {
 		return errMissingMaps

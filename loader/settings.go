@@ -40,7 +40,7 @@ func (d *Datapath) addLargeSettings() error {
 func (d *Datapath) StoreSettings(text []byte) error {
 	next := d.Generation() + 1
 	to, room := &d.link.Settings[next%2], largestSettings
-	if d.Outdated() {
+	if d.isFirstLayout() {
 		room = len(to.Text)
 	}
 	if len(text) > room {
@@ -57,6 +57,9 @@ func (d *Datapath) StoreSettings(text []byte) error {
 	copy(to.Text[:], text)
 	to.Size = uint32(len(text))
 	atomic.StoreUint64(&d.link.Generation, next)
+	if d.Asleep() {
+		_ = d.wake() // otherwise it sees them within half a second
+	}
 	return nil
 }
 

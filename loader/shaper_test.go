@@ -72,14 +72,9 @@ func TestCPUsShareOneClock(t *testing.T) {
 	}
 	running.Wait()
 	const sent = senders * bursts * burst * 1000
-	if booked := r.booked() - start; jitHasAtomics {
-		checkDuration(t, "sending at once", booked, sent, 10*units.Gbit)
-		if slices.Sort(stamps); len(slices.Compact(stamps)) != senders*bursts {
-			t.Error("two packets got the same turn")
-		}
-	} else if charged := float64((10 * units.Gbit).Bytes(booked)) / sent; charged < 0.9 || charged > 1.000002 {
-		// Without atomics, a CPU that is held up between reading the clock and writing it undoes the others' turns.
-		t.Errorf("%.2f %% of the bytes were charged", 100*charged)
+	checkDuration(t, "sending at once", r.booked()-start, sent, 10*units.Gbit)
+	if slices.Sort(stamps); len(slices.Compact(stamps)) != senders*bursts {
+		t.Error("two packets got the same turn")
 	}
 	if got := r.counters().Packets; got != senders*bursts*burst {
 		t.Errorf("counted %d packets", got)

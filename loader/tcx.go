@@ -55,7 +55,7 @@ func (d *Datapath) AttachTCX(ifindex int) error {
 	if d.Outdated() {
 		return fmt.Errorf("%w; attach again to upgrade it", ErrLayout)
 	}
-	program, err := load(bpfProgRemctlTcx, len(d.table.sets), d.maps)
+	program, err := load(bpfProgRemctlTcx, d.table.Slots(), d.maps)
 	if err != nil {
 		return err
 	}

@@ -3,6 +3,10 @@ package loader
 import (
 	"sync/atomic"
 
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/asm"
+	"golang.org/x/sys/unix"
+
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -13,7 +17,7 @@ type ringPositions struct{ consumer, producer *uintptr }
 func (d *Datapath) WakeupFD() int { return d.maps[d.wakeupMap()].FD() }
 
 func (d *Datapath) wakeupMap() string {
-	if d.Outdated() {
+	if d.isFirstLayout() {
 		return "remctl_doorbell"
 	}
 	return bpfMapRemctlWakeup
@@ -27,3 +31,20 @@ func (d *Datapath) WakeAfter(traffic units.Bytes) {
 
 // Asleep reports whether a wake-up has been asked for and has not come.
 func (d *Datapath) Asleep() bool { return atomic.LoadInt64(&d.link.Update.WakeAfter) > 0 }
+
+// wake ends the pricer's sleep as traffic would. Only a program can write to the ring, so it runs one.
+func (d *Datapath) wake() error {
+	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Type: ebpf.SchedCLS, Instructions: asm.Instructions{
+		asm.Mov.Imm(asm.R1, 0), asm.StoreMem(asm.RFP, -8, asm.R1, asm.DWord),
+		asm.LoadMapPtr(asm.R1, d.WakeupFD()), asm.Mov.Reg(asm.R2, asm.RFP), asm.Add.Imm(asm.R2, -8),
+		asm.Mov.Imm(asm.R3, 8), asm.Mov.Imm(asm.R4, unix.BPF_RB_FORCE_WAKEUP),
+		asm.FnRingbufOutput.Call(), asm.Return(),
+	}})
+	if err != nil {
+		return err
+	}
+	defer program.Close()
+	atomic.StoreInt64(&d.link.Update.WakeAfter, 0)
+	_, err = program.Run(&ebpf.RunOptions{Data: make([]byte, 64)})
+	return err
+}

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/remctl/remctl/internal/product/config"
+	"github.com/remctl/remctl/internal/product/settings/config"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 )
 
@@ -71,7 +71,7 @@ func TestInstallAndUninstall(t *testing.T) {
 func TestExampleConfigurationsAreValid(t *testing.T) {
 	examples := []string{regexp.MustCompile(`(?m)^#(\S)`).ReplaceAllString(read(t, "config.toml"), "$1")}
 	for _, page := range []string{"../docs/guide.md", "../docs/configuration.md", "../docs/monitoring.md",
-		"../docs/sharing.md", "../docs/home-router.md", "../docs/provider.md"} {
+		"../docs/hosts.md", "../docs/home-router.md", "../docs/provider.md"} {
 		for _, block := range regexp.MustCompile("(?s)```toml\n(.*?)```").FindAllStringSubmatch(read(t, page), -1) {
 			examples = append(examples, block[1])
 		}

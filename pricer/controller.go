@@ -4,41 +4,26 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/remctl/remctl/internal/shares"
+	"github.com/remctl/remctl/internal/flows"
+	"github.com/remctl/remctl/internal/price"
 	"github.com/remctl/remctl/internal/units"
 )
 
-// PriceUpdate is the outcome of one period.
-type PriceUpdate struct {
-	Price       float64
-	Probability float64
-	Expiry      time.Duration // on the loop's clock
-
-	Delay     time.Duration // of the queue, as sampled
-	MarkFloor time.Duration // no early action on a shorter queue
-	DropFloor time.Duration // no early drop on a shorter queue
-
-	LightRate  units.Rate // the share of a flow that the pricer has not seen yet
-	BudgetRate units.Rate // what all such flows together may send ahead of their turn
-	HogRate    units.Rate // the share of a flow that is given to FlowTable.Police
-
-	Drain      units.Rate
-	PacketSize units.Bytes
-
-	EarlyRate      units.Rate    // what all other flows together may send ahead of their turn
-	Overdue        time.Duration // the part of Delay that the shaper did not plan
-	DeviceIsSlower bool          // that part has lasted, so the device is the bottleneck and not the shaper
-}
+// PriceUpdate is the outcome of one period. It converts to and from loader.PriceUpdate.
+type PriceUpdate price.Update
 
 // lifetime lets early action end within a second of the pricer's last sign of life.
 const lifetime = 800 * time.Millisecond
+
+// A flow earns signals from this part of the target on, so that the price can hold its mean queue at the target.
+const floorPerTarget = 0.6
 
 // controller is the pure part of one link's pricer: samples in, price updates out.
 type controller struct {
 	config Config
 	law    law
 	meter  meter
-	sharer shares.Sharer
+	table  flows.Table // nil if the link has none
 
 	started bool
 	last    Sample
@@ -55,11 +40,7 @@ type controller struct {
 func (c *controller) configure(config Config) {
 	c.config = config
 	c.config.Period = config.EffectivePeriod()
-	c.sharer.NewLaw = c.newHostLaw
 	c.restartLaw(c.update.Probability)
-	if !config.Fair {
-		c.sharer.Stop()
-	}
 }
 
 func (c *controller) restartLaw(m float64) {
@@ -67,14 +48,14 @@ func (c *controller) restartLaw(m float64) {
 	c.law = definition.start(c.config, m)
 }
 
-// rates returns the link's rate in charged bytes, and in the qdisc's bytes.
-func (c *controller) rates() (line, drain units.Rate) {
+// drainRate returns the link's rate in the qdisc's bytes.
+func (c *controller) drainRate() units.Rate {
 	if c.config.Rate == 0 {
-		return c.meter.rate(), c.meter.rate()
+		return c.meter.rate()
 	}
 	inForce := c.config
 	inForce.Rate = cmp.Or(c.rate, c.config.Rate)
-	return inForce.Framing.PayloadRate(inForce.Rate), inForce.DrainRate(c.meter.packetSize())
+	return inForce.DrainRate(c.meter.packetSize())
 }
 
 // skip tells the controller that the queue is empty and will go unsampled for a while.
@@ -96,11 +77,11 @@ func (c *controller) observe(now time.Duration, sample Sample) observation {
 		c.meter.add(sent, elapsed, c.last.Backlog > 0 && sample.Backlog > 0)
 	}
 
-	_, rate := c.rates()
+	rate := c.drainRate()
 	size := c.meter.packetSize()
-	target := c.target(rate, size)
+	target := c.config.EffectiveTarget(rate, size)
 	o := observation{
-		elapsed: elapsed, rate: rate, packetSize: size, overflows: sent.drops, growth: c.sharer.Growth(),
+		elapsed: elapsed, rate: rate, packetSize: size, overflows: sent.drops,
 		backlog: sample.Length, previous: c.last.Length, target: target.InPackets(rate, size),
 		delay: rate.Time(sample.Backlog), previousDelay: rate.Time(c.last.Backlog),
 		targetDelay: target.InTime(rate, size),
@@ -115,10 +96,11 @@ func (c *controller) observe(now time.Duration, sample Sample) observation {
 }
 
 func (c *controller) step(now time.Duration, sample Sample) PriceUpdate {
-	if c.rate, c.hasPlan = sample.Rate, false; c.sharer.Table != nil {
-		c.planned, c.hasPlan = c.sharer.Table.PlannedQueue(now)
+	if c.rate, c.hasPlan = sample.Rate, false; c.table != nil {
+		c.planned, c.hasPlan = c.table.PlannedQueue(now)
 	}
-	o := c.observe(now, c.withChargedDrops(c.withEarlyPackets(c.withoutHostQueues(sample))))
+	o := c.observe(now, c.withoutHeld(sample))
+	o.byTime = c.config.Fair && c.hasPlan && c.config.isDerived()
 	verdict := c.law.update(o)
 	c.update = PriceUpdate{
 		Price: verdict.price, Probability: verdict.probability, Expiry: now + lifetime,
@@ -129,8 +111,9 @@ func (c *controller) step(now time.Duration, sample Sample) PriceUpdate {
 	if c.config.Fair || c.config.isDerived() {
 		c.update.DropFloor = min(twoPackets(o.rate, o.packetSize), o.targetDelay)
 	}
-	if line, _ := c.rates(); c.config.Fair && line > 0 {
-		c.share(now, o, line)
+	if c.config.Fair {
+		c.update.FlowFloor = time.Duration(floorPerTarget * float64(o.targetDelay))
+		c.update.ByTime = o.byTime
 	}
 	return c.update
 }

@@ -18,8 +18,7 @@ type Flow struct {
 	Drops uint64 // by the price
 }
 
-// FlowTable is part of Link, but a Loop no longer calls it. It shares a link through the
-// Flows method of loader.Datapath, which a Link has if it embeds its datapath.
+// FlowTable is part of Link, but a Loop no longer calls it. The datapath shares the link by itself.
 type FlowTable interface {
 	FlowSlots() int
 	Flow(slot int) Flow

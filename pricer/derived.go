@@ -20,7 +20,9 @@ const (
 	rootDecay   = 5.5 // per second and unit of slack beyond the normal
 	levelDecay  = 3.0
 
-	maxRoot = 1.5 // m = 0.89; a higher price only takes longer to come down
+	// A higher price only takes longer to come down.
+	maxRoot       = 1.5  // m = 0.89
+	maxRootByTime = 0.47 // m = 0.2, at which a flow with a queue earns a signal in every round trip
 
 	// A large excess counts by its age: a new flow's first windows leave the queue again by themselves,
 	// and a standing queue does not.
@@ -30,10 +32,6 @@ const (
 	standingFrom = 500 * time.Millisecond
 	standingRise = 2.0 // of the integral gain, per second
 	standingMost = 4.0
-
-	// Many flows that start at once each need a signal before their windows have doubled again.
-	growthGain = 10.0
-	mostGrowth = 2.0 // links
 
 	referenceRate = 10 * units.Mbit
 )
@@ -50,7 +48,7 @@ func gains(root, level float64, rate units.Rate) (proportional, integral float64
 
 // derivedREM is eq. 3 with the backlog in seconds and γ growing with √p, which
 // cancels TCP's square-root response: s moves by eq. 3, and p = s²/ln φ.
-// Its other terms act only far from the equilibrium: on an empty queue, a large excess or a crowd of new flows.
+// Its other terms act only far from the equilibrium: on an empty queue or a large excess.
 type derivedREM struct {
 	phi   float64
 	root  float64 // s
@@ -75,13 +73,14 @@ func (r *derivedREM) update(o observation) signal {
 	unused := max(r.slack-slackNormal, 0)
 	r.root += max(r.root, 0) * math.Expm1(-rootDecay*dt*unused)
 	r.root = min(max(r.root, 0), maxRoot)
+	if o.byTime {
+		r.root = min(r.root, maxRootByTime)
+	}
 
 	s := r.root
 	r.level += (s - r.level) * min(dt/levelWindow.Seconds(), 1)
 	r.level *= math.Exp(-levelDecay * dt * unused)
 
-	growth := min(o.growth, mostGrowth)
-	s = min(s+growthGain*growth*growth*proportional*max(excess, 0), maxRoot)
 	return atPrice(s*s/math.Log(r.phi), r.phi)
 }
 

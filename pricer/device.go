@@ -15,39 +15,14 @@ const (
 	slowerAfter = 500 * time.Millisecond
 )
 
-// withoutHostQueues takes the packets that wait for a host's rate out of a sample. Their host has its own price.
-func (c *controller) withoutHostQueues(sample Sample) Sample {
-	held := c.sharer.HostBacklog()
-	if held == 0 || sample.Backlog == 0 || !c.hasPlan { // only departure times can hold a host's packets
+// withoutHeld takes the packets that wait for the rate of a host or group out of a sample. They leave the link idle.
+func (c *controller) withoutHeld(sample Sample) Sample {
+	if !c.hasPlan || sample.Backlog == 0 { // only departure times can hold packets
 		return sample
 	}
-	_, drain := c.rates()
-	own := max(sample.Backlog-held, min(sample.Backlog, drain.Bytes(c.planned)))
+	own := max(sample.Backlog-c.table.Held(), min(sample.Backlog, c.drainRate().Bytes(c.planned)))
 	sample.Length *= units.Packets(own) / units.Packets(sample.Backlog)
 	sample.Backlog = own
-	return sample
-}
-
-// withEarlyPackets adds to a sample for the packets that have left ahead of their turn, which the others still wait
-// for. The backlog gives the mean wait and the plan gives the longest, and the price holds the middle of the two.
-// A far longer plan comes from flows that cannot yield, so it adds one target at most.
-func (c *controller) withEarlyPackets(sample Sample) Sample {
-	if c.hasPlan && c.config.Fair && sample.Backlog > 0 {
-		_, drain := c.rates()
-		size := c.meter.packetSize()
-		most := c.config.EffectiveTarget(drain, size).InBytes(drain, size)
-		sample.Backlog += min(max(drain.Bytes(c.planned)-sample.Backlog-size, 0)/2, most)
-	}
-	return sample
-}
-
-// withChargedDrops counts the incoming packets that were dropped as sent, since they have used the line.
-func (c *controller) withChargedDrops(sample Sample) Sample {
-	if c.sharer.Table != nil {
-		charged := c.sharer.Table.ChargedDrops()
-		sample.Sent += charged
-		sample.SentPackets += uint32(charged / units.FullFrame)
-	}
 	return sample
 }
 

@@ -30,7 +30,7 @@ type observation struct {
 	rate       units.Rate // at which the queue drains; 0 until it has been measured
 	packetSize units.Bytes
 
-	growth float64 // the part of the link that starting flows are about to add to the load
+	byTime bool // flows earn their signals by the second
 }
 
 // packetRate returns how many packets drain in a second. Until that is known, it assumes a slow link.

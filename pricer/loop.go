@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/remctl/remctl/internal/flows"
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -27,6 +28,14 @@ type Link interface {
 	Doze(until units.Bytes)
 	// Dozing reports whether that request still stands.
 	Dozing() bool
+}
+
+// flowsOf returns a link's flow table, or nil.
+func flowsOf(link Link) flows.Table {
+	if shared, ok := link.(interface{ Flows() flows.Table }); ok {
+		return shared.Flows()
+	}
+	return nil
 }
 
 const (
@@ -86,8 +95,7 @@ func (t *task) run(round time.Duration, clock Clock) {
 	if config != t.applied {
 		t.applied = config
 		t.configure(*config)
-		t.sharer.Table = flowsOf(t.link)
-		t.sharer.SetDirectory(directoryOf(t.link))
+		t.table = flowsOf(t.link)
 	}
 	if t.idle || !t.started {
 		t.idle, t.quietSince = false, round
@@ -104,7 +112,7 @@ func (t *task) run(round time.Duration, clock Clock) {
 	t.link.Publish(update, now)
 	t.due = after(now+t.config.Period/4, t.config.Period)
 
-	isCongested := update.Probability > negligible || sample.Backlog > 0 || t.sharer.IsBusy()
+	isCongested := update.Probability > negligible || sample.Backlog > 0
 	if isCongested || sample.Sent-t.quietSent > t.wakeAfter()/2 {
 		t.quietSince, t.quietSent = now, sample.Sent
 	} else if now-t.quietSince >= quietSpell {
@@ -128,7 +136,6 @@ func (t *task) wakeAfter() units.Bytes {
 func (t *task) sleep(now time.Duration) {
 	t.idle, t.due = true, after(now, heartbeat)
 	t.skip()
-	t.sharer.Stop() // its memory counts on a host with hundreds of idle links
 	t.update.Expiry = t.due + lifetime/2
 	t.link.Publish(t.update, now)
 	t.link.Doze(t.wakeAfter())

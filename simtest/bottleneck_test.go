@@ -19,7 +19,7 @@ func TestStatusSaysWhoIsTheBottleneck(t *testing.T) {
 		t.Helper()
 		time.Sleep(3 * sec)
 		text := labtest.Shell(t, router, `"$REMCTL_BINARY" status out`)
-		if !strings.Contains(text, "verdict   "+verdict) {
+		if !strings.Contains(text, "out egress (upload): "+verdict) {
 			t.Errorf("want %q in\n%s", verdict, text)
 		}
 	}

@@ -25,13 +25,14 @@ func TestQueueStaysShortOnAFullLink(t *testing.T) {
 		{row(t, "basic-ecn"), 11, 22, 0.05},
 		{ipv6, 11, 22, 0.05},
 		{row(t, "local"), 12, 22, 0.05},
-		{row(t, "many"), 10, 25, 20},
+		{row(t, "many"), 18, 50, 13}, // the smallest windows keep a frame of queue, and resend less than under CAKE
 		{row(t, "download"), 9, 15, 0.5},
 		{row(t, "fifo-10"), 9, 16, 10},
 		{row(t, "fifo-100"), 7, 12, 0.05},
 	} {
 		t.Run(c.row.Name, func(t *testing.T) {
-			r := run(t, c.row.For(4*sec, 4*sec), scenario.Remctl)
+			// Hundreds of flows take longer to get over their first windows.
+			r := run(t, c.row.For(4*sec+time.Duration(c.row.GreedyFlows())*20*ms, 4*sec), scenario.Remctl)
 			within(t, "goodput in %", r.GoodputPct, 98, 100.5)
 			within(t, "bulk delay in ms", r.Bulk.Mean, 1, c.mostDelay)
 			within(t, "its 99th percentile", r.Bulk.P99, 1, c.mostP99)
@@ -51,8 +52,8 @@ func TestFIFOBloats(t *testing.T) {
 
 func TestLoneFlowFillsALongPath(t *testing.T) {
 	r := run(t, row(t, "one-flow"), scenario.Remctl)
-	within(t, "goodput in %", r.GoodputPct, 88, 100.5)
-	within(t, "bulk delay in ms", r.Bulk.Mean, 0.5, 8)
+	within(t, "goodput in %", r.GoodputPct, 93, 100.5)
+	within(t, "bulk delay in ms", r.Bulk.Mean, 0.5, 3)
 }
 
 func TestExistingQueueRecoversFromAFallInCapacity(t *testing.T) {
@@ -68,7 +69,7 @@ func TestExistingQueueRecoversFromAFallInCapacity(t *testing.T) {
 }
 
 // Slow start on a long path is as unresponsive as healthy TCP gets.
-func TestHealthyECNFlowsLoseNothing(t *testing.T) {
+func TestHealthyECNFlowsAreNotPoliced(t *testing.T) {
 	network := labtest.Network(t, lab.Config{RTTs: []time.Duration{2 * ms, 200 * ms}})
 	labtest.REM(t, network.Router(), lab.Out, settings.Values{settings.Rate: "20mbit"})
 	labtest.Flows(t, network, lab.TCP{Route: lab.Route{Path: 1}, Congestion: "reno", ECN: true}, 2)

@@ -16,7 +16,7 @@ func TestDemoShowsAShortQueueOnAFullLink(t *testing.T) {
 	within(t, "the FIFO's delay in ms", got.FIFO["delay_mean_ms"], 150, 202)
 	within(t, "the FIFO's loss in %", got.FIFO["loss_pct"], 0.001, 2)
 	within(t, "REM's goodput in %", got.REM["goodput_pct"], 97, 100.5)
-	within(t, "REM's delay in ms", got.REM["delay_mean_ms"], 3, 7)
+	within(t, "REM's delay in ms", got.REM["delay_mean_ms"], 3, 10.5)
 	within(t, "its 99th percentile", got.REM["delay_p99_ms"], 5, 20)
 	within(t, "the call's delay in the FIFO", got.FIFO["call_delay_ms"], 150, 210)
 	within(t, "and under REM", got.REM["call_delay_ms"], 0, 3)

@@ -13,7 +13,7 @@ import (
 	"github.com/remctl/remctl/internal/flows"
 	"github.com/remctl/remctl/internal/product/manager"
 	"github.com/remctl/remctl/internal/product/settings"
-	"github.com/remctl/remctl/internal/product/top"
+	"github.com/remctl/remctl/internal/product/show/top"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 )
@@ -32,8 +32,8 @@ func onRouter(t *testing.T, network *lab.Network, arguments ...string) (output s
 	return output
 }
 
-// pricerKnows reports whether the pricer has given a flow in the route's direction to the route's host.
-func pricerKnows(t *testing.T, network *lab.Network, route lab.Route) (known bool) {
+// hasOwner reports whether the datapath has given a flow in the route's direction to the route's host.
+func hasOwner(t *testing.T, network *lab.Network, route lab.Route) (known bool) {
 	labtest.Check(t, network.Router().Manage(func(m *manager.Manager) error {
 		return m.VisitFlows(lab.Out, func(direction settings.Direction, _ settings.Settings, table flows.Table) error {
 			for slot := range table.Slots() {
@@ -55,7 +55,7 @@ func TestAFlowSoonFindsItsHostBehindNAT(t *testing.T) {
 		flow, err := network.ConnectFlows(lab.TCP{Route: route}, 1)
 		labtest.Check(t, err)
 		start := time.Now()
-		for flow.Send(0); !pricerKnows(t, network, route) && time.Since(start) < sec; {
+		for flow.Send(0); !hasOwner(t, network, route) && time.Since(start) < sec; {
 			time.Sleep(10 * ms)
 		}
 		within(t, fmt.Sprintf("the time in ms for %+v", route), time.Since(start).Seconds()*1000, 1, 200)
@@ -68,11 +68,10 @@ func TestRulesChangeLiveAndSurviveATakeover(t *testing.T) {
 	host := lab.Source(0, false).String()
 	onRouter(t, network, "attach", lab.Out, "--rate", "10mbit")
 	running := labtest.Flows(t, network, lab.TCP{ECN: true}, 3)
-	// The bounds only tell the rules apart.
 	expect := func(when string, megabits float64) {
-		time.Sleep(8 * sec) // The queue that a dead pricer leaves drives the host's price high for a while.
+		time.Sleep(2 * sec)
 		bottleneck := lab.Bottleneck{Node: network.Router(), Device: lab.Out, Rate: mbit}
-		got := labtest.Measure(t, bottleneck, 4*sec, running).Goodput()
+		got := labtest.Measure(t, bottleneck, 3*sec, running).Goodput()
 		within(t, "the host's Mbit/s "+when, got, 0.96*megabits, 1.03*megabits)
 	}
 	onRouter(t, network, "set", lab.Out, "--host", host+",rate=4mbit")

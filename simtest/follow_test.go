@@ -26,10 +26,10 @@ func TestFollowsVaryingLines(t *testing.T) {
 		row            string
 		goodput, delay float64
 	}{
-		{"follow-steps", 92, 4},
-		{"follow-satellite", 90, 6},
-		{"follow-slots", 79, 12},
-		{"follow-download", 90, 5},
+		{"follow-steps", 94, 3},
+		{"follow-satellite", 91, 4.5},
+		{"follow-slots", 85, 12},
+		{"follow-download", 92, 4},
 	} {
 		t.Run(c.row, func(t *testing.T) {
 			long := row(t, c.row)
@@ -151,6 +151,7 @@ func reflectAt(t *testing.T, network *lab.Network, address netip.AddrPort) {
 
 func TestFollowingTellsTheDirectionsApart(t *testing.T) {
 	stamping := netip.AddrPortFrom(lab.Address(2, false), probe.DefaultPort)
+	echoing := lab.Address(2, true).String() // IPv6 has no timestamps.
 	incoming := settings.Values{"ingress-rate": "100mbit", "ingress-min-rate": "2mbit"}
 	for _, c := range []struct {
 		name, reflector string
@@ -159,10 +160,11 @@ func TestFollowingTellsTheDirectionsApart(t *testing.T) {
 		leastGoodput    float64
 	}{
 		{"a queue coming in, by stamps", stamping.String(), nil, 18, 0},
-		{"a queue coming in, by round trips", stamping.Addr().String(), nil, 15, 0},
-		{"both followed, by stamps", stamping.String(), incoming, 18, 80},
+		{"a queue coming in, by round trips", echoing, nil, 15, 0},
+		{"both followed, by stamps", stamping.String(), incoming, 18, 85},
+		{"both followed, by ICMP timestamps", stamping.Addr().String(), incoming, 18, 85},
 		// Which direction is cut first is chance. Most runs reach 80 %, and a few only 65.
-		{"both followed, by round trips", stamping.Addr().String(), incoming, 13, 55},
+		{"both followed, by round trips", echoing, incoming, 13, 55},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			row := steadyLine(sec).With(c.values).With(settings.Values{"reflector": c.reflector})
@@ -192,14 +194,15 @@ func TestFollowingOutlivesItsReflectors(t *testing.T) {
 		t.Errorf("with one reflector gone: %+v", s.Line)
 	}
 
-	labtest.Check(t, l.Network.Receiver().Sysctl("ipv4/icmp_echo_ignore_all", "1"))
+	labtest.Shell(t, l.Network.Receiver(),
+		"nft 'table ip wall { chain in { type filter hook input priority 0; ip protocol icmp drop; }; }'")
 	time.Sleep(4 * sec)
 	expectFollowed(t, l.measure(10*sec), 91, 4)
 	if s := l.status(0); s.LineDelayMS != nil || !strings.Contains(s.LineProblem, "holds near its recent median") {
 		t.Errorf("with all reflectors gone: %+v", s.Line)
 	}
 
-	labtest.Check(t, l.Network.Receiver().Sysctl("ipv4/icmp_echo_ignore_all", "0"))
+	labtest.Shell(t, l.Network.Receiver(), "nft delete table ip wall")
 	l.change(l.Network.Wire.Up, func(line *lab.Line) { line.Rate = steadyRate / 2 })
 	time.Sleep(8 * sec)
 	within(t, "the rate once replies are back", l.meanRate(0, 3*sec), 9, 11)

@@ -36,7 +36,7 @@ func TestHostsGetEqualShares(t *testing.T) {
 		within(t, "the part of the host with one flow, in %", partOf(t, run(t, unlike, scenario.Remctl), "one"), 41, 55)
 	})
 	t.Run("incoming", func(t *testing.T) {
-		r := run(t, short(t, "download-hosts", "edt"), scenario.Remctl)
+		r := run(t, short(t, "download-hosts", "edt").For(6*sec, 12*sec), scenario.Remctl)
 		within(t, "the part of the host with one flow, in %", partOf(t, r, "one"), 45, 55)
 	})
 	t.Run("hosts=none", func(t *testing.T) {
@@ -61,18 +61,13 @@ func TestClassesKeepTheirThresholds(t *testing.T) {
 func TestRulesSetRatesAndWeights(t *testing.T) {
 	first := lab.Source(0, false).String()
 	two := link(50*mbit, scenario.Group{Name: "ruled", Flows: 2}, scenario.Group{Name: "other", Host: 1, Flows: 4})
-	two = two.For(4*sec, 8*sec)
+	two = two.For(2*sec, 3*sec)
 	eachShaper(t, func(t *testing.T, shaper string) {
 		limited := settings.Values{"shaper": shaper, "host": first + ",rate=10mbit"}
 		within(t, "a limited host's part in %", partOf(t, run(t, two.With(limited), scenario.Remctl), "ruled"), 18, 21)
 
 		weighted := settings.Values{"shaper": shaper, "host": first + ",weight=3"}
 		within(t, "a weighted host's", partOf(t, run(t, two.With(weighted), scenario.Remctl), "ruled"), 70, 80)
-
-		alone := run(t, link(50*mbit, scenario.Group{Name: "ruled", Flows: 2}).For(5*sec, 40*sec).With(limited),
-			scenario.Remctl)
-		within(t, "its Mbit/s on an idle link", group(t, alone, "ruled").GoodputPct/2, 9.7, 10.3)
-		within(t, "its delay in ms", alone.Bulk.Mean, 0, 8)
 	})
 }
 

@@ -55,8 +55,14 @@ func row(t *testing.T, name string) scenario.Row {
 	return named
 }
 
-// run runs a row and logs the result.
+// run runs a row three times, and returns the median of every figure.
 func run(t *testing.T, row scenario.Row, contender scenario.Contender) scenario.Result {
+	t.Helper()
+	return scenario.Median(runOnce(t, row, contender), runOnce(t, row, contender), runOnce(t, row, contender))
+}
+
+// runOnce is for figures that chance does not move.
+func runOnce(t *testing.T, row scenario.Row, contender scenario.Contender) scenario.Result {
 	t.Helper()
 	result, err := row.Run(t.Context(), contender)
 	labtest.Check(t, err)
@@ -77,9 +83,12 @@ func group(t *testing.T, result scenario.Result, name string) scenario.Share {
 // within fails the test unless a figure lies in a range. NaN lies in none.
 func within(t *testing.T, what string, got, least, most float64) {
 	t.Helper()
-	report := t.Errorf
-	if least <= got && got <= most {
-		report = t.Logf
+	switch text := fmt.Sprintf("%s is %.4g, want %g to %g", what, got, least, most); {
+	case least <= got && got <= most:
+		t.Log(text)
+	case least < most:
+		t.Error(text, "(out of range)") // simtest/run then takes the median of three runs
+	default:
+		t.Error(text)
 	}
-	report("%s is %.4g, want %g to %g", what, got, least, most)
 }

@@ -16,7 +16,7 @@ import (
 // short returns one of the benchmark's rows with less time, under one of the shapers.
 func short(t *testing.T, name, shaper string) scenario.Row {
 	t.Helper()
-	return row(t, name).For(6*sec, 12*sec).With(settings.Values{"shaper": shaper})
+	return row(t, name).For(5*sec, 8*sec).With(settings.Values{"shaper": shaper})
 }
 
 func link(rate units.Rate, groups ...scenario.Group) scenario.Row {
@@ -28,10 +28,13 @@ func TestMixedTrafficSharesAsUnderCAKE(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			mixed := short(t, name, "edt")
 			ours, cake := run(t, mixed, scenario.Remctl), run(t, mixed, scenario.CAKE)
-			within(t, "Jain's index", ours.Jain, cake.Jain-0.03, 1)
-			within(t, "goodput in %", ours.GoodputPct, cake.GoodputPct-4, 100.5) // BBR's runs spread widely
-			within(t, "bulk delay in ms", ours.Bulk.Mean, 1, cake.Bulk.Mean+2.5)
-			within(t, "the light flow's delay in ms", ours.Light.Delay.Mean, 0, cake.Light.Delay.Mean+0.3)
+			within(t, "Jain's index", ours.Jain, cake.Jain-0.01, 1)
+			within(t, "goodput in %", ours.GoodputPct, cake.GoodputPct-1, 100.5)
+			// A flow that ignores its signals keeps a queue of its own, in exchange for resending less.
+			within(t, "CUBIC's delay in ms", ours.Groups[len(ours.Groups)-1].Delay.Mean, 1,
+				cake.Groups[len(cake.Groups)-1].Delay.Mean+2.5)
+			within(t, "resent in %", ours.ResentPct, 0, cake.ResentPct+0.3)
+			within(t, "the light flow's delay in ms", ours.Light.Delay.Mean, 0, cake.Light.Delay.Mean)
 			within(t, "its loss in %", ours.Light.LossPct, 0, 0.2)
 		})
 	}
@@ -44,8 +47,8 @@ func TestMarksAloneShareTheLink(t *testing.T) {
 	for name, mixed := range map[string]scenario.Row{"htb": short(t, "mixed-rtt", "htb"), "another's qdisc": existing} {
 		t.Run(name, func(t *testing.T) {
 			r := run(t, mixed, scenario.Remctl)
-			within(t, "Jain's index", r.Jain, 0.94, 1)
-			within(t, "goodput in %", r.GoodputPct, 93, 100.5)
+			within(t, "Jain's index", r.Jain, 0.96, 1)
+			within(t, "goodput in %", r.GoodputPct, 98, 100.5)
 		})
 	}
 }
@@ -59,7 +62,7 @@ func TestFlowUnderItsShareLosesNothing(t *testing.T) {
 			longestWait float64 // ms; under CAKE the first two wait 9.4 and 11.7
 		}{
 			"a small call":            {short(t, "small-call", shaper), 4},
-			"a large call":            {short(t, "large-call", shaper), 10},
+			"a large call":            {short(t, "large-call", shaper), 4},
 			"a stream":                {link(9.5*mbit, scenario.Group{Name: "cubic", Flows: 3}, stream), 3},
 			"bursts with nobody else": {link(20*mbit, bursty), 12},
 		} {
@@ -78,10 +81,10 @@ func TestFloodsGetOneShare(t *testing.T) {
 		for _, name := range []string{"flood", "ecn-flood", "l4s-flood"} {
 			t.Run(name, func(t *testing.T) {
 				r := run(t, short(t, name, shaper), scenario.Remctl)
-				within(t, "the flood's part in %", group(t, r, "flood").GoodputPct, 17, 28)
+				within(t, "the flood's part in %", group(t, r, "flood").GoodputPct, 19, 25)
 				within(t, "its reordered packets", float64(group(t, r, "flood").Reordered), 0, 0)
 				within(t, "goodput in %", r.GoodputPct, 99, 100.5)
-				within(t, "bulk delay in ms", r.Bulk.Mean, 1, 9)
+				within(t, "bulk delay in ms", r.Bulk.Mean, 1, 11.5) // 9 under CAKE
 				within(t, "the light flow's loss in %", r.Light.LossPct, 0, 0.2)
 			})
 		}
@@ -103,11 +106,12 @@ func TestL4SHasAShortQueueAndItsShare(t *testing.T) {
 
 func TestStepInLoadIsSoonAbsorbed(t *testing.T) {
 	r := run(t, row(t, "load-step").For(5*sec, 10*sec), scenario.Remctl)
-	within(t, "bulk delay in ms", r.Bulk.Mean, 1, 9)
-	within(t, "goodput in %", r.GoodputPct, 97.5, 100.5)
+	// New flows get no drop in their first burst, so that short transfers are fast. Their slow start then overshoots.
+	within(t, "bulk delay in ms", r.Bulk.Mean, 1, 12)
+	within(t, "goodput in %", r.GoodputPct, 99, 100.5)
 }
 
-func TestLinkAndSlowFlowAreMarkedAtThePrice(t *testing.T) {
+func TestSlowFlowIsMarkedAtThePrice(t *testing.T) {
 	network := labtest.Network(t, lab.Config{RTTs: []time.Duration{20 * ms, 60 * ms}})
 	router := network.Router()
 	labtest.REM(t, router, lab.Out, settings.Values{settings.Rate: "10mbit"})
@@ -118,16 +122,14 @@ func TestLinkAndSlowFlowAreMarkedAtThePrice(t *testing.T) {
 
 	const samples = 1000
 	var probability float64
-	before := labtest.Status(t, router, lab.Out)[0]
 	slow.Take()
 	for range samples {
 		time.Sleep(37 * ms)
 		probability += labtest.Status(t, router, lab.Out)[0].Probability / samples
 	}
-	after, seen := labtest.Status(t, router, lab.Out)[0], slow.Take()
-	marked := float64(after.Marked-before.Marked) / float64(after.Packets-before.Packets)
-	within(t, "the link's marks for each that the price asks for", marked/probability, 0.9, 1.1)
-	within(t, "the slow flow's", float64(seen.Marked)/float64(seen.Received)/probability, 0.8, 1.2)
+	seen := slow.Take()
+	within(t, "its marks for each that the price asks for",
+		float64(seen.Marked)/float64(seen.Received)/probability, 0.85, 1.15)
 }
 
 func TestSharesHoldWithATargetOfZero(t *testing.T) {

@@ -19,7 +19,14 @@ import (
 // runAfter runs a row whose network prepare has changed, and then calls inspect.
 func runAfter(t *testing.T, row scenario.Row, prepare, inspect func(*lab.Network)) scenario.Result {
 	t.Helper()
-	testbed, err := row.Build(scenario.Remctl)
+	return runAgainst(t, row, scenario.Remctl, prepare, inspect)
+}
+
+func runAgainst(
+	t *testing.T, row scenario.Row, contender scenario.Contender, prepare, inspect func(*lab.Network),
+) scenario.Result {
+	t.Helper()
+	testbed, err := row.Build(contender)
 	labtest.Check(t, err)
 	defer func() { labtest.Check(t, testbed.Close()) }()
 	prepare(testbed.Network)

@@ -3,9 +3,7 @@ package tcctl
 import (
 	"math"
 
-	tc "github.com/florianl/go-tc"
 	"github.com/mdlayher/netlink"
-	"golang.org/x/sys/unix"
 )
 
 // The datapath keeps the queue that it plans to the limit, and cannot see the real one. If the device stalls or is
@@ -31,8 +29,7 @@ func (c *Conn) setByteLimit(link Link, shape Shape, parent, handle uint32) error
 		}
 	}
 	// A size for the FIFO makes red replace its child with one. A new red needs that, or it would drop every packet.
-	header := appendTcmsg(nil, tc.Msg{Ifindex: uint32(link.Index), Parent: parent, Handle: handle})
-	if _, err := c.execute(unix.RTM_NEWQDISC, netlink.Acknowledge, header, options(0)); err == nil {
+	if c.changeQdisc(link.Index, parent, handle, options(0)) == nil {
 		return nil
 	}
 	return c.replaceQdisc(link, parent, handle, "red", options(threshold))

@@ -1,7 +1,6 @@
 package tcctl
 
 import (
-	"cmp"
 	"errors"
 	"time"
 
@@ -18,7 +17,7 @@ const (
 	// Above any limit, plus one offloaded packet at the slowest rate.
 	horizonMicroseconds = 30_000_000
 	// A forwarded flow waits behind any other that shares its bucket.
-	forwardedBuckets = 1 << 16
+	forwardedBuckets = 1 << 20
 )
 
 const (
@@ -48,7 +47,7 @@ func (c *Conn) has(link Link, kind string) bool {
 // ShapeEDT installs or updates the qdiscs that release packets at their departure times. root is the present
 // root qdisc. Under 1 Gbit/s they are
 //
-//	tbf → red → prio → fq for light packets, and fq for the rest
+//	tbf → red → prio → fq for light packets, fq for new flows, and fq for the rest
 //
 // and from there on red → fq, on each queue of a multi-queue device. The datapath sets the rate, and fq keeps its
 // times. tbf splits offloaded packets and spreads them out, and red is only a limit in bytes, which fq lacks.
@@ -57,7 +56,7 @@ func (c *Conn) ShapeEDT(link Link, root Qdisc, shape Shape) error {
 	// Going from one tree to the other would discard the queue, so a change of rate does not.
 	isFast := root.Handle == fastHandle || root.Handle == edtHandle && !c.has(link, "red")
 	switch {
-	case root.Handle == segmenterHandle || !isFast && cmp.Or(shape.LowestRate, shape.Rate) < segmentBelow:
+	case root.Handle == segmenterHandle || !isFast && shape.lowestRate() < segmentBelow:
 		return c.setSegmentedTree(link, shape)
 	case link.TxQueues <= 1 && c.has(link, "red"):
 		return c.setLimitedFQ(link, shape, tc.HandleRoot, fastHandle)
@@ -81,10 +80,26 @@ func (c *Conn) ShapeEDT(link Link, root Qdisc, shape Shape) error {
 	return nil
 }
 
-func (c *Conn) setSegmentedTree(link Link, shape Shape) error {
+// SetEDTRate sets ShapeEDT's tbf to a shape. It loses no packet, and does nothing where the root is no such tbf.
+func (c *Conn) SetEDTRate(ifindex int, shape Shape) error {
+	options, err := segmenterFor(shape).options()
+	if err == nil {
+		err = c.changeQdisc(ifindex, tc.HandleRoot, segmenterHandle, options)
+		c.stopPortLimiter(Link{Index: ifindex, Kind: shape.LinkKind})
+	}
+	if errors.Is(err, unix.EEXIST) || errors.Is(err, unix.ENOENT) {
+		return nil
+	}
+	return err
+}
+
+func segmenterFor(shape Shape) tbf {
 	segmenter := tbf{
-		rate: shape.Rate * segmenterSpeed, framing: shape.Framing, limit: uint32(shape.Limit),
+		rate: shape.Rate, framing: shape.Framing, limit: uint32(shape.Limit),
 		burst: shape.largestFrame() + shape.Rate.Bytes(segmenterBurst),
+	}
+	if !shape.Exact {
+		segmenter.rate *= segmenterSpeed
 	}
 	// tbf knows no negative overhead, and must never charge a packet more than the datapath does.
 	if shape.Framing.Overhead < 0 {
@@ -92,16 +107,20 @@ func (c *Conn) setSegmentedTree(link Link, shape Shape) error {
 		segmenter.framing = units.Framing{}
 		segmenter.rate *= max(small/units.Rate(shape.Framing.Charge(small)), 1)
 	}
-	if cmp.Or(shape.LowestRate, shape.Rate) < segmentBelow {
+	if shape.lowestRate() < segmentBelow {
 		segmenter.segment = shape.largestFrame()
 	}
-	if err := c.replaceTBF(link, tc.HandleRoot, segmenterHandle, segmenter); err != nil {
+	return segmenter
+}
+
+func (c *Conn) setSegmentedTree(link Link, shape Shape) error {
+	if err := c.replaceTBF(link, tc.HandleRoot, segmenterHandle, segmenterFor(shape)); err != nil {
 		return err
 	}
 	parent := segmenterHandle | 1
 	// Older kernels lose the packet that tbf has looked at if red lies directly above fq, so red needs prio.
 	if shape.Classifier == 0 || !c.has(link, "prio") {
-		return c.setFQ(link, shape, parent, bulkFQHandle)
+		return c.setFQ(link, shape, parent, plainFQHandle)
 	}
 	if c.has(link, "red") {
 		if err := c.setByteLimit(link, shape, parent, byteLimitHandle); err != nil {
@@ -109,14 +128,15 @@ func (c *Conn) setSegmentedTree(link Link, shape Shape) error {
 		}
 		parent = byteLimitHandle | 1
 	}
-	bands := &tc.Prio{Bands: 2, PrioMap: [16]uint8{1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1}}
+	bands := &tc.Prio{Bands: 3, PrioMap: [16]uint8{1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1}}
 	if err := c.tc.Qdisc().Replace(object(link.Index, parent, prioHandle,
 		tc.Attribute{Kind: "prio", Prio: bands})); err != nil {
 		return plain(err)
 	}
 	return errors.Join(
-		c.setFQ(link, shape, prioHandle|2, bulkFQHandle),
+		c.setFQ(link, shape, prioHandle|2, plainFQHandle),
 		c.setFQ(link, shape, prioHandle|1, lightFQHandle),
+		c.setFQ(link, shape, prioHandle|3, bulkFQHandle),
 		c.setClassifier(link, prioHandle, shape.Classifier),
 	)
 }
@@ -131,11 +151,17 @@ func (c *Conn) setLimitedFQ(link Link, shape Shape, parent, handle uint32) error
 func (c *Conn) setFQ(link Link, shape Shape, parent, handle uint32) error {
 	// The datapath enforces the limit. fq's own bounds must not bite first.
 	limit := uint32(shape.Limit/smallestFrame) + spareSlots
-	return plain(c.tc.Qdisc().Replace(object(link.Index, parent, handle, tc.Attribute{Kind: "fq", Fq: &tc.Fq{
+	options := &tc.Fq{
 		PLimit: &limit, FlowPLimit: &limit,
 		Horizon:    new(uint32(horizonMicroseconds)),
 		OrphanMask: new(uint32(forwardedBuckets - 1)),
 		// Otherwise local TCP leaves its pacing to fq, and paced packets would count as backlog.
 		RateEnable: new(uint32(0)),
-	}})))
+	}
+	if shape.Exact && shape.lowestRate() < segmentBelow {
+		// Flows that are due together take turns frame by frame, and one that has had nothing queued goes first.
+		frame := uint32(max(shape.Frame, units.FullFrame))
+		options.Quantum, options.InitQuantum, options.FlowRefillDelay = &frame, &frame, new(uint32(0))
+	}
+	return plain(c.tc.Qdisc().Replace(object(link.Index, parent, handle, tc.Attribute{Kind: "fq", Fq: options})))
 }

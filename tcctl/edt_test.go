@@ -75,3 +75,16 @@ func TestUndecodableQdiscElsewhereHasNoEffect(t *testing.T) {
 		t.Errorf("sampled %+v beside %+v", got, other)
 	}
 }
+
+func TestStoppingASwitchPortsLimiterLeavesTheTree(t *testing.T) {
+	h := newHost(t)
+	wanted, port := shape(10*units.Mbit), h.wan
+	labtest.Check(t, h.ShapeEDT(h.wan, h.qdiscs(h.wan).Root, wanted))
+	plain := h.shell("tc qdisc show")
+	port.Kind, wanted.LinkKind = "dsa", "dsa"
+	labtest.Check(t, h.ShapeEDT(port, h.qdiscs(port).Root, wanted))
+	labtest.Check(t, h.SetEDTRate(port.Index, wanted))
+	if got := h.shell("tc qdisc show"); got != plain {
+		t.Errorf("got\n%s\nwant\n%s", got, plain)
+	}
+}

@@ -1,7 +1,6 @@
 package tcctl
 
 import (
-	"cmp"
 	"errors"
 	"time"
 
@@ -18,9 +17,13 @@ const (
 	bulkClass  = htbHandle | 0x20
 )
 
+// HTBDirect is the priority (SO_PRIORITY) of packets that HTB is to send at once, past all its classes.
+const HTBDirect = htbHandle
+
 const (
-	htbVersion = 3
-	tick       = 64 * time.Nanosecond
+	directPackets = 64
+	htbVersion    = 3
+	tick          = 64 * time.Nanosecond
 	// Tokens for this long make up for a late timer.
 	htbBurst = 2 * time.Millisecond
 	// An offloaded packet that would hold the link for longer is split.
@@ -32,6 +35,7 @@ const (
 func (c *Conn) ShapeHTB(link Link, root Qdisc, shape Shape, classifierFD int) error {
 	if root.Handle != htbHandle {
 		options := &tc.Htb{Init: &tc.HtbGlob{Version: htbVersion, Rate2Quantum: 10, Defcls: bulkClass &^ htbHandle}}
+		options.DirectQlen = new(uint32(directPackets))
 		err := c.tc.Qdisc().Replace(object(link.Index, tc.HandleRoot, htbHandle,
 			tc.Attribute{Kind: "htb", Htb: options}))
 		if err != nil {
@@ -89,7 +93,7 @@ func (c *Conn) setHTBSegmenter(link Link, shape Shape) error {
 	// The kernel gives the limit to whichever FIFO is below. A count of packets taken for bytes would let nothing in.
 	segmenter := tbf{rate: unlimited, burst: shape.largestFrame(), limit: uint32(shape.Limit)}
 	if shape.Framing.IsPlain() { // otherwise split all that it can: HTB would charge the overhead once for all segments
-		segmenter.burst = max(segmenter.burst, cmp.Or(shape.LowestRate, shape.Rate).Bytes(longestBurst))
+		segmenter.burst = max(segmenter.burst, shape.lowestRate().Bytes(longestBurst))
 	}
 	return c.replaceTBF(link, bulkClass, htbSegmenterHandle, segmenter)
 }

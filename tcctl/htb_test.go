@@ -30,6 +30,12 @@ func TestHTBAsTcSeesIt(t *testing.T) {
 		labtest.Check(t, h.ShapeHTB(h.wan, h.qdiscs(h.wan).Root, c.shape, classifier))
 		checkContains(t, h.shell("tc -d class show dev wan; tc qdisc show dev wan"), c.shown...)
 
+		lowered := tcctl.Shape{Limit: 5000, LimitPackets: c.shape.LimitPackets / 40}
+		labtest.Check(t, h.SetHTBLimit(h.wan.Index, lowered))
+		if shown := h.shell("tc qdisc show dev wan | grep -cE 'fifo .* limit (8750b|5000b|3p)'"); shown[0] != '2' {
+			t.Errorf("%s of the two FIFOs have the lower limit", shown)
+		}
+
 		shaped := h.shell("tc -d class show dev wan")
 		for _, to := range []tcctl.Shape{shape(3 * units.Mbit), c.shape} {
 			labtest.Check(t, h.SetHTBRate(h.wan.Index, to))

@@ -9,11 +9,29 @@ import (
 
 // SetHTBRate sets the classes to the Rate, Framing and Frame of shape. It loses no packet.
 // A followed line needs this 20 times a second, so it is one raw write, which the kernel answers only if it fails.
-func (c *Conn) SetHTBRate(ifindex int, shape Shape) (err error) {
+func (c *Conn) SetHTBRate(ifindex int, shape Shape) error {
 	buffer := make([]byte, 0, 512)
 	for _, class := range htbClasses(ifindex, shape) {
 		buffer = appendClassChange(buffer, class)
 	}
+	return c.writeChanges(buffer)
+}
+
+// SetHTBLimit sets the FIFOs to the Limit and LimitPackets of shape, as cheaply. Packets that are in them stay.
+func (c *Conn) SetHTBLimit(ifindex int, shape Shape) error {
+	// The datapath bounds the light queue itself, but a falling rate stretches it for a moment.
+	light := uint32(byteLimitFactor * float64(shape.Limit))
+	buffer := appendFIFOChange(make([]byte, 0, 512), ifindex, lightClass, lightFIFOHandle, light)
+	if shape.LimitPackets > 0 {
+		buffer = appendFIFOChange(buffer, ifindex, htbSegmenterHandle|1, packetFIFOHandle, shape.LimitPackets)
+	} else {
+		buffer = appendFIFOChange(buffer, ifindex, htbSegmenterHandle|1, byteFIFOHandle, uint32(shape.Limit))
+	}
+	return c.writeChanges(buffer)
+}
+
+// writeChanges sends requests that ask for no answer, and returns the last error that came instead.
+func (c *Conn) writeChanges(buffer []byte) error {
 	socket, err := c.raw.SyscallConn()
 	if err != nil {
 		return err
@@ -29,6 +47,14 @@ func (c *Conn) SetHTBRate(ifindex int, shape Shape) (err error) {
 		}
 	})
 	return cmp.Or(closed, err)
+}
+
+func appendFIFOChange(to []byte, ifindex int, parent, handle, limit uint32) []byte {
+	start, header := len(to), tc.Msg{Ifindex: uint32(ifindex), Parent: parent, Handle: handle}
+	to = appendTcmsg(append(to, make([]byte, unix.SizeofNlMsghdr)...), header)
+	to = appendAttribute(to, tcaOptions, func(to []byte) []byte { return native.AppendUint32(to, limit) })
+	putRequestHeader(to[start:], unix.RTM_NEWQDISC, 0, 0)
+	return to
 }
 
 func appendClassChange(to []byte, class *tc.Object) []byte {

@@ -115,3 +115,10 @@ func (c *Conn) deleteQdisc(ifindex int, parent, handle uint32) error {
 	_, err := c.execute(unix.RTM_DELQDISC, netlink.Acknowledge, header, nil)
 	return unlessGone(err)
 }
+
+// changeQdisc changes the options of a qdisc that is there, and never makes one.
+func (c *Conn) changeQdisc(ifindex int, parent, handle uint32, options attributes) error {
+	header := appendTcmsg(nil, tc.Msg{Ifindex: uint32(ifindex), Parent: parent, Handle: handle})
+	_, err := c.execute(unix.RTM_NEWQDISC, netlink.Acknowledge, header, options)
+	return err
+}

@@ -1,6 +1,8 @@
 package tcctl
 
 import (
+	"cmp"
+
 	tc "github.com/florianl/go-tc"
 
 	"github.com/remctl/remctl/internal/units"
@@ -20,6 +22,7 @@ const (
 	byteLimitHandle
 	prioHandle
 	lightFQHandle
+	plainFQHandle
 	bulkFQHandle
 
 	probeHandle  uint32 = (tag - 1) << 16 // is never in use
@@ -52,7 +55,12 @@ type Shape struct {
 
 	LowestRate units.Rate // that the datapath may be set to without a new Shape; 0 for Rate
 	Classifier int        // for EDT, the descriptor of loader.LoadClassifier's program; 0 for no light queue
+	Exact      bool       // for EDT, tbf holds the link to the Rate, since with Fair packets may leave early
+	LinkKind   string     // for SetEDTRate, as in Link
 }
+
+// lowestRate returns the lowest rate that the shaper may be set to.
+func (s Shape) lowestRate() units.Rate { return cmp.Or(s.LowestRate, s.Rate) }
 
 // setClassifier installs the BPF program that picks a qdisc's light queue.
 func (c *Conn) setClassifier(link Link, qdisc uint32, fd int) error {

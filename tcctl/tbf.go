@@ -49,18 +49,33 @@ type tbf struct {
 // largestFrame is the least burst that drops nothing: it has room for tags and a peer's larger MTU.
 func (s Shape) largestFrame() units.Bytes { return max(s.Frame, units.FullFrame) + 256 }
 
-// replaceTBF bypasses go-tc, whose TBF has no 64-bit rate.
 func (c *Conn) replaceTBF(link Link, parent, handle uint32, bucket tbf) error {
+	options, err := bucket.options()
+	if err == nil {
+		err = c.replaceQdisc(link, parent, handle, "tbf", options)
+		c.stopPortLimiter(link)
+	}
+	return explainMissing(err, "tbf qdisc (CONFIG_NET_SCH_TBF)")
+}
+
+// stopPortLimiter follows each change of a tbf. From Linux 6.13, mt7530 switches copy its rate to a limiter in the
+// port, which charges 24 bytes more for a frame and so would take the queue. The driver stops that when any tbf of the
+// port is destroyed, and the kernel destroys one that it has refused.
+func (c *Conn) stopPortLimiter(link Link) {
+	if link.Kind == "dsa" {
+		_ = c.replaceQdisc(link, tc.HandleRoot, probeHandle, "tbf", nil)
+	}
+}
+
+// options bypasses go-tc, whose TBF has no 64-bit rate.
+func (bucket tbf) options() (attributes, error) {
 	rate, rate64 := rateSpec(bucket.rate, bucket.framing)
 	peak, peak64 := tc.RateSpec{Linklayer: linkLayerEthernet}, new(uint64)
 	if bucket.segment > 0 {
 		peak, peak64 = rateSpec(unlimited, units.Framing{})
 	}
 	parms, err := binary.Append(nil, native, tc.TbfQopt{Rate: rate, PeakRate: peak, Limit: bucket.limit})
-	if err != nil {
-		return err
-	}
-	err = c.replaceQdisc(link, parent, handle, "tbf", func(encoder *netlink.AttributeEncoder) {
+	return func(encoder *netlink.AttributeEncoder) {
 		encoder.Nested(tcaOptions, func(options *netlink.AttributeEncoder) error {
 			options.Bytes(tcaTBFParms, parms)
 			options.Uint64(tcaTBFRate64, *rate64)
@@ -71,6 +86,5 @@ func (c *Conn) replaceTBF(link Link, parent, handle uint32, bucket tbf) error {
 			}
 			return nil
 		})
-	})
-	return explainMissing(err, "tbf qdisc (CONFIG_NET_SCH_TBF)")
+	}, err
 }

@@ -6,7 +6,7 @@ cache=${XDG_CACHE_HOME:-$HOME/.cache}/remctl
 virtme_version=1.42
 virtme=$cache/virtme-ng-$virtme_version
 debian_kernels=(6.1 6.12 newest)
-guest_timeout=${VM_TIMEOUT:-900} # Seconds, from boot to power-off.
+guest_timeout=${VM_TIMEOUT:-1200} # Seconds, from boot to power-off.
 
 die() {
 	echo "vmtest: $*" >&2

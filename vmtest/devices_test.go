@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/remctl/remctl/internal/product/manager"
-	"github.com/remctl/remctl/internal/product/proc"
+	"github.com/remctl/remctl/internal/product/system/proc"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/internal/units"
@@ -93,7 +93,7 @@ func flowsSeen(datapath *loader.Datapath) map[uint32]units.Bytes {
 
 // checkDirection sends from one end: 0 through the egress datapath, and 1 through the ingress one.
 func checkDirection(t *testing.T, p pair, d device, from int, datapath *loader.Datapath, ipv6 bool) {
-	const size = 1000
+	const size = 600
 	what := []string{"egress", "ingress"}[from] + map[bool]string{false: ", IPv4", true: ", IPv6"}[ipv6]
 	in, out := p.flow(t, from, ipv6)
 	otherIn, otherOut := p.flow(t, from, ipv6)
@@ -106,6 +106,7 @@ func checkDirection(t *testing.T, p pair, d device, from int, datapath *loader.D
 	publish(t, datapath, loader.PriceUpdate{Probability: 1})
 	defer datapath.Withdraw()
 	send(t, out, notECT, size-1)
+	time.Sleep(50 * time.Millisecond) // It earns its credit back, without which HTB would police it.
 	send(t, out, ect0, size)
 	send(t, out, ect0, size) // it has to queue
 	send(t, otherOut, ect0, size)

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/remctl/remctl/internal/product/manager"
-	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/system/proc"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/internal/units"
 )

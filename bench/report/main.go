@@ -1,4 +1,4 @@
-// Report turns the benchmark's results into the verdict, tables and plots of docs/performance.md.
+// Report turns the benchmark's results into the figures of docs/performance.md, and the tables beside them.
 // It runs from the root of the source tree.
 //
 //	report [NEW-RESULTS]
@@ -11,12 +11,15 @@ import (
 	"fmt"
 	"os"
 	"regexp"
+
+	"github.com/remctl/remctl/bench/drawn"
 )
 
 const (
 	resultsPath = "bench/results.jsonl"
 	pagePath    = "docs/performance.md"
-	plotFolder  = "docs/img"
+	drawnPath   = "bench/drawn.jsonl"
+	tablesPath  = "bench/results.md"
 )
 
 func main() {
@@ -43,21 +46,36 @@ func run(newer []string) error {
 			return err
 		}
 	}
+	pages, err := generate(all)
+	for path, text := range pages {
+		err = errors.Join(err, os.WriteFile(path, []byte(text), 0o644))
+	}
+	return err
+}
+
+// generate returns the text of each page, by its path.
+func generate(fixed results) (map[string]string, error) {
+	links, err := readResults(drawnPath)
+	if err != nil {
+		return nil, err
+	}
 	page, err := os.ReadFile(pagePath)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	filled, err := fill(string(page), all)
+	filled, err := fill(string(page), map[string]string{
+		"drawn": drawn.Table(links) + "\n" + drawn.Worst(links), "verdict": fixed.verdict(),
+	})
 	if err != nil {
-		return fmt.Errorf("%s: %w", pagePath, err)
+		return nil, fmt.Errorf("%s: %w", pagePath, err)
 	}
-	return errors.Join(os.WriteFile(pagePath, []byte(filled), 0o644), all.plotAll(plotFolder))
+	return map[string]string{pagePath: filled, tablesPath: fixed.tables() + links.drawnTable()}, nil
 }
 
 // fill replaces the text between each of the page's pairs of comments, and keeps the rest.
-func fill(page string, all results) (string, error) {
-	for name, text := range map[string]string{"verdict": all.verdict(), "tables": all.tables()} {
-		begin, end := "<!-- "+name+": written by `make bench` -->\n", "<!-- end of "+name+" -->"
+func fill(page string, blocks map[string]string) (string, error) {
+	for name, text := range blocks {
+		begin, end := "<!-- "+name+": written by bench/report -->\n", "<!-- end of "+name+" -->"
 		block := regexp.MustCompile("(?s)" + regexp.QuoteMeta(begin) + ".*" + regexp.QuoteMeta(end))
 		if !block.MatchString(page) {
 			return "", fmt.Errorf("it lacks the lines %q and %q", begin, end)

@@ -44,7 +44,7 @@ func (all results) write(path string) error {
 
 // replacedBy also drops the results of rows and contenders that the benchmark no longer has.
 func (all results) replacedBy(fresh results) (merged results) {
-	for _, row := range scenario.Rows() {
+	for _, row := range scenario.Published() {
 		for _, contender := range row.Contenders() {
 			if runs := fresh.of(row, contender); len(runs) > 0 {
 				merged = append(merged, runs...)

@@ -5,13 +5,14 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/remctl/remctl/bench/drawn"
 	"github.com/remctl/remctl/internal/testnet/scenario"
 )
 
 func title(contender scenario.Contender) string {
 	titles := map[scenario.Contender]string{
 		scenario.CAKE: "CAKE", scenario.DualPI2: "DualPI2", scenario.PIE: "PIE", scenario.RED: "RED",
-		scenario.FIFO: "FIFO",
+		scenario.FIFO: "FIFO", scenario.PlainCAKE: "CAKE, no ACK filter",
 	}
 	return cmp.Or(titles[contender], string(contender))
 }
@@ -24,26 +25,33 @@ func tableHead(left int, columns ...string) string {
 }
 
 func (all results) tables() string {
-	var sections []string
-	for _, family := range scenario.Families() {
-		links := tableHead(3, "Row", "Link", "Load", "Settling + measuring, s")
-		figures := tableHead(2, "Row", "", "Goodput, %", "Bulk, ms", "Light, ms", "Light loss, %", "Jain", "Resent, %",
-			"Groups: share, delay")
-		for _, row := range family.Rows {
-			settle, measure := row.Timing()
-			links += tableRow(row.Name, row.Link(), row.Load(),
-				fmt.Sprintf("%g + %g", settle.Seconds(), measure.Seconds()))
-			name := row.Name
-			for _, contender := range row.Contenders() {
-				if runs := all.of(row, contender); len(runs) > 0 {
-					figures += tableRow(append([]string{name, title(contender)}, runs.cells(row)...)...)
-					name = ""
-				}
+	return "# The benchmark's results\n\nbench/report writes this page, and [Performance](../docs/performance.md) " +
+		"has the method. A delay is the mean,\nthen the 99th percentile. Of several runs it gives the median, " +
+		"with ± half the range for goodput. On the `follow-` rows\nCAKE shapes at the line's mean rate, " +
+		"so they are no contest." +
+		"\n\n## Fixed rows\n\n" + all.table(scenario.Published())
+}
+
+func (all results) drawnTable() string {
+	return "\n## Links drawn by chance\n\n" + all.table(drawn.Rows(all))
+}
+
+func (all results) table(rows []scenario.Row) string {
+	links := tableHead(3, "Row", "Link", "Load", "Settling + measuring, s")
+	figures := tableHead(2, "Row", "", "Goodput, %", "Bulk, ms", "Light, ms", "Light loss, %", "Jain", "Resent, %",
+		"Groups: share, delay")
+	for _, row := range rows {
+		settle, measure := row.Timing()
+		links += tableRow(row.Name, row.Link(), row.Load(), fmt.Sprintf("%g + %g", settle.Seconds(), measure.Seconds()))
+		name := row.Name
+		for _, contender := range row.Contenders() {
+			if runs := all.of(row, contender); len(runs) > 0 {
+				figures += tableRow(append([]string{name, title(contender)}, runs.cells(row)...)...)
+				name = ""
 			}
 		}
-		sections = append(sections, fmt.Sprintf("### %s\n\n%s\n%s", family.Title, links, figures))
 	}
-	return strings.Join(sections, "\n")
+	return links + "\n" + figures
 }
 
 func (all results) cells(row scenario.Row) []string {

@@ -38,6 +38,11 @@ func criteria(row scenario.Row) []criterion {
 				criterion{name: "a transfer", format: "%.0f ms", read: ofGroup(group, transfer), leastShare: 0.1})
 		case group.L4S && group.Kind == scenario.Bulk:
 			all = append(all, criterion{name: "L4S delay", format: "%.1f ms", read: ofGroup(group, delay), least: 1})
+		case group.Down:
+			all = append(all, criterion{
+				name: "the downloads' share", format: "%.0f %%",
+				read: ofGroup(group, share), higherWins: true, least: 5,
+			})
 		case index == 0 && row.Among == scenario.AmongNone: // the first group is the one to be protected
 			all = append(all, criterion{
 				name: "the ordinary flows' share", format: "%.0f %%",
@@ -68,13 +73,14 @@ func compare(row scenario.Row, ours, theirs results) (better, worse []string) {
 // standing is how remctl compares with one peer over all the rows that both ran.
 type standing struct {
 	ahead, level, mixed, behind int
-	leads, losses               string // table rows
+	losses                      string // table rows
 }
 
 func (all results) against(peer scenario.Contender) (s standing) {
-	for _, row := range scenario.Rows() {
+	for _, row := range scenario.Published() {
 		ours, theirs := all.of(row, scenario.Remctl), all.of(row, peer)
-		if len(ours) == 0 || len(theirs) == 0 {
+		// A peer at a fixed rate has no chance on a line whose rate varies.
+		if len(ours) == 0 || len(theirs) == 0 || row.Line != nil {
 			continue
 		}
 		better, worse := compare(row, ours, theirs)
@@ -88,9 +94,6 @@ func (all results) against(peer scenario.Contender) (s standing) {
 		default:
 			s.level++
 		}
-		if better != nil {
-			s.leads += tableRow(row.Name, strings.Join(better, "; "))
-		}
 		if worse != nil {
 			s.losses += tableRow(row.Name, title(peer), strings.Join(worse, "; "))
 		}
@@ -99,7 +102,7 @@ func (all results) against(peer scenario.Contender) (s standing) {
 }
 
 func (all results) verdict() string {
-	text := "The table counts the benchmark's rows by how remctl compares, on default settings.\n" +
+	text := "The table counts the fixed rows by how remctl compares, on default settings.\n" +
 		"A row is mixed if remctl is clearly better in one figure and clearly worse in another.\n\n" +
 		tableHead(1, "Against", "Ahead", "Level", "Mixed", "Behind")
 	var losses string
@@ -110,9 +113,7 @@ func (all results) verdict() string {
 		losses += s.losses
 	}
 	return text + "\n" + all.repeatability() +
-		"\n## Where remctl loses\n\n" + listing(losses, "Row", "To", "remctl's figure against the peer's") +
-		"\n## Where it leads CAKE\n\n" +
-		listing(all.against(scenario.CAKE).leads, "Row", "remctl's figure against CAKE's")
+		"\n### Where remctl loses\n\n" + listing(losses, "Row", "To", "remctl's figure against the peer's")
 }
 
 func listing(rows string, columns ...string) string {
@@ -125,7 +126,7 @@ func listing(rows string, columns ...string) string {
 func (all results) repeatability() string {
 	var widest float64
 	var where string
-	for _, row := range scenario.Rows() {
+	for _, row := range scenario.Published() {
 		runs := all.of(row, scenario.Remctl)
 		if len(runs) > 1 && row.GreedyFlows() >= 4 && runs.spread(goodput) >= widest {
 			widest, where = runs.spread(goodput), row.Name

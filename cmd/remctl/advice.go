@@ -15,9 +15,10 @@ var peerCommands = map[string]string{
 	"add": "attach", "start": "attach", "enable": "attach", "replace": "attach", "up": "attach",
 	"del": "detach", "delete": "detach", "remove": "detach", "stop": "detach", "disable": "detach", "down": "detach",
 	"show": "status", "list": "status", "ls": "status", "stats": "status",
-	"change": "set", "monitor": "watch", "daemon": "run", "check": "run --check", "version": "--version",
+	"change": "set", "monitor": "watch", "daemon": "run", "validate": "run --check", "version": "--version",
 	"sqm": "import sqm", "cake": "import tc", "uci": "import sqm", "openwrt": "import sqm",
-	"systemd": "import networkd",
+	"systemd": "import networkd", "autorate": "import autorate", "qosmate": "import qosmate",
+	"libreqos": "import libreqos",
 }
 
 func adviceForCommand(c *cli.Context) string {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/excerpt"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/text/excerpt"
 )
 
 // version is set by the Makefile.
@@ -42,17 +42,21 @@ func usage(err error) error {
 
 func commands() []*cli.Command {
 	return append([]*cli.Command{
+		setupCommand(),
+		checkCommand(),
 		attachCommand(),
 		setCommand(),
 		statusCommand(),
 		detachCommand(),
 		watchCommand(),
 		topCommand(),
+		historyCommand(),
 		runCommand(),
 		importCommand(),
 		reflectCommand(),
 		completeCommand(),
 		manualCommand(),
+		uciOptionsCommand(),
 		pricerCommand(),
 	}, researchCommands()...)
 }
@@ -63,7 +67,8 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 		Usage:   "a full link with a short queue, by Random Exponential Marking",
 		Version: buildVersion() + edition,
 		Description: `Examples:
-  remctl attach wan --rate 19mbit --ingress-rate 92mbit   cure bufferbloat on a 20/100 Mbit/s line
+  remctl setup                                            measure the line, and cure its bufferbloat
+  remctl attach wan --rate 19mbit --ingress-rate 92mbit   the same by hand, for a 20/100 Mbit/s line
   remctl status                                           check that it works
   remctl detach wan                                       undo it
   remctl demo                                             see what it does, on a private test network`,

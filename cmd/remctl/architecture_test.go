@@ -13,9 +13,20 @@ import (
 
 // layers lists the groups of packages from the bottom up. A package imports only from its own group and those below.
 var layers = [][]string{
-	{"internal/units", "internal/flows", "internal/shares"},
+	{"internal/units", "internal/flows", "internal/price"},
 	{"loader", "pricer", "tcctl"},
-	{"internal/product"},
+	{"internal/product/text"},
+	{"internal/product/settings"},
+	{"internal/product/importer"},
+	{"internal/product/system"},
+	{"internal/product/hosts"},
+	{"internal/product/status"},
+	{"internal/product/line"},
+	{"internal/product/attachment"},
+	{"internal/product/show"},
+	{"internal/product/pricerd"},
+	{"internal/product/manager"},
+	{"internal/product/service"},
 	{"internal/testnet"},
 	{"internal/research"},
 	{"cmd", "bench"},
@@ -39,6 +50,9 @@ func TestPackagesFollowTheArchitecture(t *testing.T) {
 		source, _ := build.ImportDir(folder, 0) // fails where there is no Go code
 		if len(source.GoFiles) > 0 && source.Doc == "" {
 			t.Errorf("%s has no doc comment that states its job", folder)
+		}
+		if len(source.Imports) > 0 && strings.HasPrefix(folder, "internal") && layerOf(folder) < 0 {
+			t.Errorf("%s is in no layer", folder)
 		}
 		for _, name := range source.Imports {
 			imported, ours := strings.CutPrefix(name, "github.com/remctl/remctl/")

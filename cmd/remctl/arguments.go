@@ -9,7 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/ifname"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 )
 
 // flagsFirst moves a command's flags ahead of its other arguments, since
@@ -33,6 +33,8 @@ func flagsFirst(commands []*cli.Command, arguments []string) []string {
 	flags, others := slices.Clone(arguments[:2]), []string{"--"}
 	for rest := arguments[2:]; len(rest) > 0; rest = rest[1:] {
 		switch word := rest[0]; {
+		case word == "--" && command.ArgsUsage == testArguments:
+			return slices.Concat(flags, others, rest)
 		case word == "--":
 			return slices.Concat(flags, others, rest[1:])
 		case word == "--help" || word == "-help" || word == "-h":

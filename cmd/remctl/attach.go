@@ -6,8 +6,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 )
 
 func attachCommand() *cli.Command {

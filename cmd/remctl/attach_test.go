@@ -240,7 +240,7 @@ func TestAttachSaysWhatIsInForceAndWhatIsGone(t *testing.T) {
 		{"attach wan --ingress-rate 90mbit",
 			"wan: attached\n  now shaping incoming traffic to 90 Mbit/s; target 5ms\n" +
 				"  removed the outgoing shaper (19 Mbit/s), --target=9ms\n"},
-		{"status wan", "wan ingress: active\n  verdict   idle\n"},
+		{"status wan", "wan ingress (download): idle\n"},
 	} {
 		if got := mustRemctl(t, namespace, strings.Fields(step[0])...); !strings.HasPrefix(got, step[1]) {
 			t.Errorf("%s prints\n%s", step[0], got)

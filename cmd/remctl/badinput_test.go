@@ -34,8 +34,10 @@ func TestLargeBadFilesGetAShortRefusal(t *testing.T) {
 		for _, command := range fileReaders {
 			p := startRemctl(t, nil, append(strings.Fields(command), path)...)
 			got := p.wait(t)
+			first, _, _ := strings.Cut(got.stderr, "\n") // `run --check` lists up to 50 faults
+			isShort := len(first) <= 1000 && strings.Count(got.stderr, "\n") <= 51 && len(got.stderr) <= 51*len(first)*2
 			// Processor time does not depend on the machine's load. The quadratic refusal took minutes.
-			if got.code != exitUsage || len(got.stderr) > 1000 || p.ProcessState.UserTime() > 3*time.Second {
+			if got.code != exitUsage || !isShort || p.ProcessState.UserTime() > 3*time.Second {
 				t.Errorf("%s with %s: exit code %d after %s: %.2000s",
 					command, name, got.code, p.ProcessState.UserTime(), got.stderr)
 			}

@@ -17,9 +17,13 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/metrics"
+	"github.com/remctl/remctl/internal/flows"
+	"github.com/remctl/remctl/internal/product/line/speedtest"
+	"github.com/remctl/remctl/internal/product/show/history"
+	"github.com/remctl/remctl/internal/product/show/metrics"
+	"github.com/remctl/remctl/internal/product/show/top"
+	"github.com/remctl/remctl/internal/product/show/watch"
 	"github.com/remctl/remctl/internal/product/status"
-	"github.com/remctl/remctl/internal/product/watch"
 	"github.com/remctl/remctl/internal/research/probe"
 	"github.com/remctl/remctl/internal/research/stability"
 	"github.com/remctl/remctl/internal/testnet/demo"
@@ -83,7 +87,10 @@ func metricFacts(t *testing.T) (facts []string) {
 	labtest.Check(t, err)
 	labtest.Check(t, listener.Close())
 	endpoint := metrics.NewEndpoint(slog.New(slog.DiscardHandler), func() ([]status.Status, error) {
-		return []status.Status{{Interface: "wan", Direction: "egress"}}, nil
+		s := status.Status{Interface: "wan", Direction: "egress"}
+		s.Reflectors, s.LineDelayMS = make([]status.Reflector, 1), new(0.0)
+		s.Classes, s.NamedHosts = []status.Class{{Name: "bulk"}}, map[string]flows.Totals{"nas": {}}
+		return []status.Status{s}, nil
 	})
 	labtest.Check(t, endpoint.Listen(listener.Addr().String()))
 	defer endpoint.Close()
@@ -110,6 +117,9 @@ func TestReleasedInterfaceRemains(t *testing.T) {
 		commandFacts("remctl", &cli.Command{Subcommands: commands()}),
 		jsonFacts("json status ", reflect.TypeFor[[]status.Status]()),
 		jsonFacts("json watch ", reflect.TypeFor[watch.Sample]()),
+		jsonFacts("json top ", reflect.TypeFor[top.Report]()),
+		jsonFacts("json history ", reflect.TypeFor[history.Entry]()),
+		jsonFacts("json check ", reflect.TypeFor[speedtest.Report]()),
 		jsonFacts("json demo ", reflect.TypeFor[demo.Comparison]()),
 		jsonFacts("json probe ", reflect.TypeFor[probe.Report]()),
 		jsonFacts("json stability ", reflect.TypeFor[stability.Analysis]()),

@@ -14,7 +14,8 @@ func TestCompletion(t *testing.T) {
 	namespace := labtest.Namespace(t, addVeth("wan"), "ip link add 'w\x1b[2J' type veth peer name 'w$(x)'",
 		"ip link add remctl2 type ifb")
 	for typed, want := range map[string][]string{
-		"wat": {"watch"}, "import ": {"networkd", "sqm", "tc"}, "run --c": {"--check", "--config"},
+		"wat": {"watch"}, "import ": {"autorate", "libreqos", "networkd", "qosmate", "sqm", "tc"},
+		"run --c":             {"--check", "--config"},
 		"set wan --ingress-r": {"--ingress-rate"},
 		"attach w":            {"w$(x)", "wan"}, "attach --rate 1mbit wa": {"wan"}, "detach r": nil,
 		"attach --rate ": nil,

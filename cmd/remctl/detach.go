@@ -6,8 +6,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/show/history"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 )
 
 func detachCommand() *cli.Command {
@@ -42,6 +43,9 @@ func detach(c *cli.Context) error {
 			result, err = m.DetachAll(c.Bool("dry-run"))
 		} else {
 			result, err = m.Detach(c.Args().First(), c.Bool("dry-run"))
+		}
+		if err == nil && !c.Bool("dry-run") {
+			err = history.Forget(func(name string) bool { return c.Bool("all") || name == c.Args().First() })
 		}
 		switch {
 		case err != nil:

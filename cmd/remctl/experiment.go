@@ -10,8 +10,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/ifname"
-	"github.com/remctl/remctl/internal/product/proc"
+	"github.com/remctl/remctl/internal/product/system/proc"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 	"github.com/remctl/remctl/internal/research/experiment"
 	"github.com/remctl/remctl/internal/units"
 )

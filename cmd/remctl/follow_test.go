@@ -37,7 +37,8 @@ func TestServiceReportsThatNoReflectorAnswers(t *testing.T) {
 	t.Parallel()
 	network := labtest.Network(t, lab.Config{})
 	labtest.Shell(t, network.Router(), "ip link set lo up")
-	labtest.Check(t, network.Receiver().Sysctl("ipv4/icmp_echo_ignore_all", "1"))
+	labtest.Shell(t, network.Receiver(), "nft add table ip silent",
+		"nft 'add chain ip silent in { type filter hook input priority 0; policy drop; }'")
 	table := tableOf("out", upLine, `min-rate = "1mbit"`, `reflector = "`+lab.Address(2, false).String()+`"`)
 	d := startDaemon(t, network.Router(), `metrics = "`+metricsAddress+`"`+"\n"+table)
 	const answering = `remctl_reflectors_answering{direction="egress",interface="out"} `
@@ -46,7 +47,7 @@ func TestServiceReportsThatNoReflectorAnswers(t *testing.T) {
 	if page := d.scrape(); !strings.Contains(page, answering+"0") || strings.Contains(page, "remctl_line_delay") {
 		t.Errorf("without replies, the metrics are\n%s", page)
 	}
-	labtest.Check(t, network.Receiver().Sysctl("ipv4/icmp_echo_ignore_all", "0"))
+	labtest.Shell(t, network.Receiver(), "nft delete table ip silent")
 	d.awaitLog("a reflector answers again")
 	labtest.Eventually(t, "the metrics show the replies", func() bool {
 		page := d.scrape()

@@ -4,15 +4,14 @@ import (
 	"fmt"
 	"reflect"
 	"regexp"
-	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/show/top"
 	"github.com/remctl/remctl/internal/product/status"
-	"github.com/remctl/remctl/internal/product/top"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/internal/units"
@@ -43,7 +42,7 @@ func TestSetChangesRulesOrNothing(t *testing.T) {
 			expect(t, exitUsage, rule, cause)
 	}
 	remctl(t, namespace, "set", "wan", "--fair=false").expect(t, exitUsage, "set host to none")
-	text := mustRemctl(t, namespace, "status", "wan")
+	text := mustRemctl(t, namespace, "status", "wan", "--verbose")
 	for _, want := range []string{
 		"10.0.0.0/8: weight 2\n", "10.0.0.1 ::2 (Ng, 界): weight 1, at most 1 Mbit/s\n", "target 5 ms",
 	} {
@@ -66,7 +65,7 @@ func TestThousandsOfRulesOutliveThePricer(t *testing.T) {
 		return problem != ""
 	})
 	mustRemctl(t, namespace, strings.Fields(regexp.MustCompile("`remctl (.*)`").FindStringSubmatch(problem)[1])...)
-	text, rules := mustRemctl(t, namespace, "status", "wan"), rulesOn(t, namespace, "wan")
+	text, rules := mustRemctl(t, namespace, "status", "wan", "--verbose"), rulesOn(t, namespace, "wan")
 	if len(rules) != 10_000 || rules[9999].Name != "c9999" || len(text) > 4000 || len(problem) > 200 {
 		t.Errorf("%d rules after %.300q, and the status is %.5000s", len(rules), problem, text)
 	}
@@ -105,16 +104,5 @@ func TestTopAndMetricsNameTheHostsBehindNAT(t *testing.T) {
 	} {
 		above0 := regexp.MustCompile("remctl_" + regexp.QuoteMeta(counted) + `interface="out"\} [1-9]`)
 		labtest.Eventually(t, "it counts "+counted, func() bool { return above0.MatchString(d.scrape()) })
-	}
-}
-
-func BenchmarkLoadTenThousandRules(b *testing.B) {
-	namespace := labtest.Namespace(b, addVeth("wan"))
-	attach := slices.Concat([]string{"attach", "wan", "--rate", "1gbit", "--ingress-rate", "1gbit"}, hostFlags(10_000))
-	for b.Loop() {
-		mustRemctl(b, namespace, attach...)
-		b.StopTimer()
-		mustRemctl(b, namespace, "detach", "wan")
-		b.StartTimer()
 	}
 }

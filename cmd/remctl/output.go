@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -10,9 +11,9 @@ import (
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 
-	"github.com/remctl/remctl/internal/product/excerpt"
-	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/manager"
+	"github.com/remctl/remctl/internal/product/text/excerpt"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 )
 
 // printJSON prints value on one line.
@@ -21,6 +22,16 @@ func printJSON[T any](to io.Writer, value T) error { return json.NewEncoder(to).
 func isTerminal(stream io.Writer) bool {
 	file, ok := stream.(*os.File)
 	return ok && term.IsTerminal(int(file.Fd()))
+}
+
+// terminalWidth returns the columns that can be filled: 79 unless the stream is a terminal that tells its size.
+func terminalWidth(stream io.Writer) int {
+	if file, ok := stream.(*os.File); ok {
+		if width, _, err := term.GetSize(int(file.Fd())); err == nil && width > 0 {
+			return width - 1
+		}
+	}
+	return 79
 }
 
 // withManager runs action with a manager for this network namespace.
@@ -33,11 +44,28 @@ func withManager(action func(*manager.Manager) error) error {
 	return action(m)
 }
 
-// printResult prints a change's warnings, and then its steps in a dry run or else the outcome.
-func printResult(c *cli.Context, subject string, result manager.Result, outcome string) {
-	for _, warning := range result.Warnings {
+// listFaults prints each fault of a list on a line of its own, but for the last, which it returns.
+func listFaults(c *cli.Context, err error) error {
+	var list interface{ Unwrap() []error }
+	if !errors.As(err, &list) {
+		return err
+	}
+	faults := list.Unwrap()
+	for _, fault := range faults[:len(faults)-1] {
+		fmt.Fprintln(c.App.ErrWriter, "remctl:", excerpt.Cut(fault.Error()))
+	}
+	return faults[len(faults)-1]
+}
+
+func printWarnings(c *cli.Context, subject string, warnings []string) {
+	for _, warning := range warnings {
 		fmt.Fprintf(c.App.ErrWriter, "remctl: warning: %s: %s\n", subject, excerpt.Cut(warning))
 	}
+}
+
+// printResult prints a change's warnings, and then its steps in a dry run or else the outcome.
+func printResult(c *cli.Context, subject string, result manager.Result, outcome string) {
+	printWarnings(c, subject, result.Warnings)
 	if !c.Bool("dry-run") || len(result.Steps) == 0 {
 		fmt.Fprintf(c.App.Writer, "%s: %s\n", subject, outcome)
 		return

@@ -13,8 +13,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 	"github.com/remctl/remctl/internal/research/probe"
 	"github.com/remctl/remctl/internal/units"
 )

@@ -52,7 +52,9 @@ func rewriteECN(t *testing.T, namespace *lab.Namespace, port, bits string) {
 	labtest.Shell(t, namespace, "nft add table inet path",
 		"nft 'add chain inet path out { type filter hook output priority 0; }'",
 		"nft add rule inet path out udp "+port+" 9757 ip ecn set "+bits,
-		"nft add rule inet path out udp "+port+" 9757 ip6 ecn set "+bits)
+		// Later kernels refuse to write the one byte that `ip6 ecn set` does.
+		"nft add rule inet path out meta nfproto ipv6 udp "+port+" 9757 @nh,0,16 set "+
+			map[string]string{"ce": "0x6030", "0": "0x6000"}[bits])
 }
 
 func TestProbeKeepsTheDirectionsApart(t *testing.T) {

@@ -92,7 +92,7 @@ func TestReferenceHasEveryJSONKey(t *testing.T) {
 		LineDelayMS: new(1.0), LineProblem: "present", MinRate: 1, MaxRate: 1,
 		Queue: "present", AdvisedRate: 1, Advice: "present",
 	}})
-	report = append(report, `"host_rules":"reflectors":`...) // their rows name the keys of the objects in them
+	report = append(report, `"host_rules":"group_rules":"class_rules":"reflectors":`...) // their rows name their keys
 	labtest.Check(t, statusErr)
 	comparison, err := json.Marshal(demo.Comparison{})
 	labtest.Check(t, err)

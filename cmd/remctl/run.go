@@ -9,8 +9,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/config"
 	"github.com/remctl/remctl/internal/product/service"
+	"github.com/remctl/remctl/internal/product/settings/config"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 )
 
 func runCommand() *cli.Command {
@@ -24,13 +25,29 @@ Examples:
   remctl run --config wan.toml
   remctl run --config wan.toml --check`,
 		Flags: []cli.Flag{
-			&cli.StringFlag{
-				Name: "config", Value: config.DefaultPath, TakesFile: true, Usage: "the configuration, a TOML `FILE`",
-			},
-			switchFlag("check", "only check the file; needs no root"),
+			configFlag("the configuration, a TOML or UCI `FILE`"),
+			switchFlag("check", "only check the file, and list its faults; needs no root"),
 		},
 		Action: runService,
 	}
+}
+
+func configFlag(help string) cli.Flag {
+	return &cli.StringFlag{
+		Name: "config", TakesFile: true, Usage: help,
+		DefaultText: config.DefaultPath + "; on OpenWrt " + config.UCIPath,
+	}
+}
+
+func givenConfig(c *cli.Context) string {
+	if c.IsSet("config") {
+		return c.String("config")
+	}
+	path, notice := config.Choose(config.DefaultPath, config.UCIPath)
+	if notice != "" {
+		fmt.Fprintln(c.App.ErrWriter, "remctl: warning:", notice)
+	}
+	return path
 }
 
 func runService(c *cli.Context) error {
@@ -44,12 +61,15 @@ func runService(c *cli.Context) error {
 	signal.Notify(reload, syscall.SIGHUP)
 	defer signal.Stop(reload)
 
-	path := c.String("config")
+	path := givenConfig(c)
 	initial, err := config.Load(path)
 	if err != nil {
-		return usage(err)
+		return usage(listFaults(c, err))
 	}
 	if c.Bool("check") {
+		for _, table := range initial.Interfaces {
+			printWarnings(c, ifname.Printable(table.Name), table.Values.Warnings())
+		}
 		_, err := fmt.Fprintf(c.App.Writer, "%s: valid, with %d [[interface]]\n", path, len(initial.Interfaces))
 		return err
 	}

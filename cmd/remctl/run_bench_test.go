@@ -22,10 +22,11 @@ func (d *daemon) processorTime() time.Duration {
 	return time.Duration(used.Nano())
 }
 
-func (d *daemon) peakMegabytes() float64 {
+// megabytes reads a size from /proc/PID/status.
+func (d *daemon) megabytes(key string) float64 {
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", d.Process.Pid))
 	labtest.Check(d.t, err)
-	return fromJSON[float64](d.t, string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1])) * 1024 / 1e6
+	return fromJSON[float64](d.t, string(regexp.MustCompile(key + `:\s*(\d+)`).FindSubmatch(status)[1])) * 1024 / 1e6
 }
 
 // BenchmarkService has one service shape many interfaces to 10 Mbit/s, with two CUBIC flows through
@@ -78,7 +79,7 @@ func BenchmarkService(b *testing.B) {
 			}
 			b.ReportMetric(100*float64(pricing)/float64(b.N)/float64(round), "%core")
 			b.ReportMetric(100*float64(pricing+scraping)/float64(b.Elapsed()), "%core-scraped")
-			b.ReportMetric(d.peakMegabytes(), "peak-MB")
+			b.ReportMetric(d.megabytes("VmHWM"), "peak-MB")
 			b.ReportMetric(startup.Seconds(), "start-s")
 			start = time.Now()
 			d.stop()

@@ -16,13 +16,14 @@ func setCommand() *cli.Command {
 		ArgsUsage: "IFACE",
 		Description: `Settings that are not given stay as they are. The value none removes a rate, the
 reflectors or the line, and auto returns any other setting to its default.
---host adds a rule, or replaces the one for the same addresses. --host ADDR,none
-removes one rule, and --host none all of them.
+--host adds a rule, or replaces the one for the same addresses. --host ADDR,none or
+--host NAME,none removes one rule, and --host none all of them. --group works alike.
 
 Examples:
   remctl set wan --rate 17mbit
   remctl set wan --target 10ms --ecn=false
   remctl set wan --host 192.168.1.20,rate=5mbit,name=backup
+  remctl set wan --group guests,rate=5mbit --host 192.168.2.0/24,each=true,group=guests
   remctl set wan --ingress-rate none`,
 		Flags:  append(settingFlags(), replaceFlag(), dryRunFlag()),
 		Action: set,

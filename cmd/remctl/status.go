@@ -9,24 +9,25 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/manager"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/show/brief"
 	"github.com/remctl/remctl/internal/product/status"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 	"github.com/remctl/remctl/internal/units"
 )
 
 func statusCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "status",
-		Usage:     "show the settings, price and counters of one or all managed interfaces",
+		Usage:     "say what one or all managed interfaces are doing",
 		ArgsUsage: "[IFACE]",
 		Description: `With an interface, exits 3 if it is not attached or is stale.
 
 Examples:
   remctl status
   remctl status wan --json`,
-		Flags:  []cli.Flag{jsonFlag()},
+		Flags:  []cli.Flag{switchFlag("verbose", "also show all settings, rules, prices and classes"), jsonFlag()},
 		Action: showStatus,
 	}
 }
@@ -50,7 +51,7 @@ func showStatus(c *cli.Context) error {
 		return err
 	})
 	for index := range statuses {
-		err = errors.Join(err, statuses[index].ListHostRules())
+		err = errors.Join(err, statuses[index].ListRules())
 	}
 	notAttached := errors.Is(err, manager.ErrNotAttached)
 	switch {
@@ -59,7 +60,13 @@ func showStatus(c *cli.Context) error {
 	case c.Bool("json"):
 		err = errors.Join(err, printJSON(c.App.Writer, append([]status.Status{}, statuses...)))
 	case err == nil && len(statuses) == 0:
-		fmt.Fprintln(c.App.Writer, "No interface is managed. Start with `remctl attach IFACE`.")
+		fmt.Fprintln(c.App.Writer, "No interface is managed. Start with `remctl setup`.")
+	case len(statuses) > 0 && !c.Bool("verbose"):
+		var directions []brief.Direction
+		for index, s := range statuses {
+			directions = append(directions, brief.Direction{Status: s, Recent: recent[index]})
+		}
+		fmt.Fprint(c.App.Writer, brief.Text(directions, terminalWidth(c.App.Writer)))
 	default:
 		for index, s := range statuses {
 			if index > 0 {
@@ -129,7 +136,7 @@ func printStatus(to io.Writer, s status.Status, recent status.Activity) {
 	if !s.Outdated {
 		printSharing(row, s)
 	}
-	if flags := s.Settings.WithoutHostRules().Flags(); flags != "" {
+	if flags := s.Settings.WithoutRules().Flags(); flags != "" {
 		row("given", flags[1:])
 	}
 	if s.Nftables != "" {
@@ -138,7 +145,7 @@ func printStatus(to io.Writer, s status.Status, recent status.Activity) {
 	row("price", fmt.Sprintf("%.4g (probability %.3g %%), from pricer %d", s.Price, 100*s.Probability, s.PricerPID))
 	row("backlog", fmt.Sprintf("%d packets, %s, delay %.1f ms", s.BacklogPackets, s.BacklogBytes, s.DelayMS))
 	row("traffic", fmt.Sprintf("%d packets (%d light), %s", s.Packets, s.Light, units.Bytes(s.Bytes)))
-	row("signals", fmt.Sprintf("%d marked, %d dropped (%d from unresponsive flows), %d overflowed",
-		s.Marked, s.Dropped, s.Policed, s.Overflowed))
+	row("signals", fmt.Sprintf("%d marked, %d dropped (%d from unresponsive flows), %d overflowed, %d limited",
+		s.Marked, s.Dropped, s.Policed, s.Overflowed, s.Limited))
 	printClasses(row, s.Sharing)
 }

@@ -52,12 +52,12 @@ func TestStatusKeepsItsPromisesToScripts(t *testing.T) {
 		t.Errorf("there are %d objects, and the pricer is %d", len(objects), pid)
 	}
 	text := mustRemctl(t, namespace, "status")
-	if !strings.HasPrefix(text, "wan egress: active\n") || !strings.Contains(text, "htb at 20 Mbit/s") {
+	if !strings.HasPrefix(text, "wan egress (upload): idle\n") || !strings.Contains(text, "htb at 20 Mbit/s") {
 		t.Errorf("for people it prints\n%s", text)
 	}
 }
 
-var printedCommand = regexp.MustCompile("problem .*? `remctl (.*)`\n")
+var printedCommand = regexp.MustCompile("(?s)problem .*? `remctl ([^\n]*)`\n")
 
 // followRemedy types the command that a stale status suggests into a shell.
 func followRemedy(t *testing.T, namespace *lab.Namespace, stale outcome) {
@@ -88,7 +88,7 @@ func TestStatusNamesDamageAndARemedyThatWorks(t *testing.T) {
 	} {
 		labtest.Shell(t, namespace, script)
 		got := remctl(t, namespace, "status", "wan")
-		if !strings.Contains(got.stdout, phrase) {
+		if !strings.Contains(strings.Join(strings.Fields(got.stdout), " "), phrase) {
 			t.Errorf("after %s it prints\n%s", script, got.stdout)
 		}
 		mustRemctl(t, namespace, "status")

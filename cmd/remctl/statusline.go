@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/remctl/remctl/internal/product/status"
 )
@@ -20,11 +19,7 @@ func printLine(row func(label, text string), line status.Line) {
 		text += fmt.Sprintf("; the rate follows it from %s to %s", line.MinRate, line.MaxRate)
 	}
 	row("line", text)
-	var states []string
-	for _, reflector := range line.Reflectors {
-		states = append(states, reflector.Host+" "+reflector.State)
-	}
-	row("probes", strings.Join(states, ", "))
+	row("probes", line.ReflectorStates())
 	if line.LineProblem != "" {
 		row("warning", line.LineProblem)
 	}

@@ -17,15 +17,30 @@ func printSharing(row func(label, text string), s status.Status) {
 		return
 	}
 	row("sharing", fmt.Sprintf("hosts %s, %s, wash %t, l4s %t", s.Hosts, s.DiffServ, s.Wash, s.L4S))
-	for _, rule := range s.HostRules[:min(len(s.HostRules), mostShownRules)] {
-		row("host", describeRule(rule, s.Direction))
+	printRules(row, settings.Group, s.GroupRules, s.Direction, describeGroup)
+	printRules(row, settings.Host, s.HostRules, s.Direction, describeHost)
+	printRules(row, "class rule", s.ClassRules, s.Direction, func(r settings.ClassRule, _ settings.Direction) string {
+		return r.String()
+	})
+}
+
+func printRules[R any](
+	row func(label, text string), label string, rules []R, direction settings.Direction,
+	describe func(R, settings.Direction) string,
+) {
+	for _, rule := range rules[:min(len(rules), mostShownRules)] {
+		row(label, describe(rule, direction))
 	}
-	if len(s.HostRules) > mostShownRules {
-		row("host", fmt.Sprintf("and more, %d rules in all; --json lists them", len(s.HostRules)))
+	if len(rules) > mostShownRules {
+		row(label, fmt.Sprintf("and more, %d rules in all; --json lists them", len(rules)))
 	}
 }
 
-func describeRule(rule settings.HostRule, direction settings.Direction) string {
+func describeGroup(rule settings.GroupRule, direction settings.Direction) string {
+	return rule.Name + describeShare(rule.Weight, rule.RateOf(direction), rule.Parent)
+}
+
+func describeHost(rule settings.HostRule, direction settings.Direction) string {
 	var addresses []string
 	for _, prefix := range rule.Addresses {
 		addresses = append(addresses, settings.PrefixText(prefix))
@@ -34,8 +49,19 @@ func describeRule(rule settings.HostRule, direction settings.Direction) string {
 	if rule.Name != "" {
 		text += " (" + rule.Name + ")"
 	}
-	if text += fmt.Sprintf(": weight %g", rule.Weight); rule.RateOf(direction) > 0 {
-		text += ", at most " + rule.RateOf(direction).String()
+	if rule.Each {
+		text += ", each device"
+	}
+	return text + describeShare(rule.Weight, rule.RateOf(direction), rule.Group)
+}
+
+func describeShare(weight float64, limit units.Rate, group string) string {
+	text := fmt.Sprintf(": weight %g", weight)
+	if limit > 0 {
+		text += ", at most " + limit.String()
+	}
+	if group != "" {
+		text += ", in group " + group
 	}
 	return text
 }

@@ -43,3 +43,14 @@ func TestWatchPrintsLinesAcrossARedial(t *testing.T) {
 		t.Errorf("first line: %+v", first)
 	}
 }
+
+func TestWatchGivesScriptsTheVerdict(t *testing.T) {
+	t.Parallel()
+	namespace := labtest.Namespace(t, addVeth("wan"))
+	startDaemon(t, namespace, tableOf("wan", upLine))
+	text := mustRemctl(t, namespace, "watch", "--json", "--count", "1", "--interval", "20ms", "--", "wan")
+	lines := strings.Split(strings.TrimSpace(text), "\n")
+	if len(lines) != 2 || strings.Contains(lines[0], `"verdict"`) || !strings.Contains(lines[1], `"trouble":false`) {
+		t.Errorf("got %s", text)
+	}
+}

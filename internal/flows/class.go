@@ -1,5 +1,7 @@
 package flows
 
+import "net/netip"
+
 // Class is a DiffServ class, as CAKE defines them.
 type Class uint8
 
@@ -42,7 +44,36 @@ func (m *ClassMap) put(class Class, codePoints ...int) {
 	}
 }
 
-// Totals is what a class or a host has been offered. An offloaded packet counts as its segments.
+// Totals is the traffic of a class, a rule or a flow. An offloaded packet counts as its segments.
 type Totals struct {
 	Packets, Bytes, Marked, Dropped uint64
+}
+
+// Since returns the growth of running totals. If they have started again, that is all of them.
+func (t Totals) Since(before Totals) Totals {
+	if t.Packets < before.Packets || t.Bytes < before.Bytes || t.Marked < before.Marked || t.Dropped < before.Dropped {
+		return t
+	}
+	return Totals{
+		t.Packets - before.Packets, t.Bytes - before.Bytes, t.Marked - before.Marked, t.Dropped - before.Dropped,
+	}
+}
+
+// Plus returns the sum of two totals.
+func (t Totals) Plus(other Totals) Totals {
+	return Totals{t.Packets + other.Packets, t.Bytes + other.Bytes, t.Marked + other.Marked, t.Dropped + other.Dropped}
+}
+
+// MostClassRules is the number of class rules that the datapath has room for.
+const MostClassRules = 256
+
+// Ports is a range of ports. The zero Ports holds none.
+type Ports struct{ First, Last uint16 }
+
+// ClassRule gives a class to the flows that have one of its hosts, one of its peers, and one of its ports at either
+// end. A part that is left out allows all flows.
+type ClassRule struct {
+	Class        Class
+	Hosts, Peers []netip.Prefix
+	TCP, UDP     Ports
 }

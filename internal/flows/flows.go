@@ -15,62 +15,59 @@ type Key struct {
 	Protocol                    uint8
 }
 
-// Count is the running total of the flow in one slot of a Table. Its counters wrap.
+// Reversed returns the key of the packets that go the other way.
+func (k Key) Reversed() Key {
+	return Key{k.Destination, k.Source, k.DestinationPort, k.SourcePort, k.Protocol}
+}
+
+// Count is the running total of the flow in one slot of a Table.
 type Count struct {
-	Hash    uint32 // changes when another flow takes the slot; 0 for an unused one
-	Class   Class  // of its latest packet
-	Bytes   uint64 // admitted, as charged to the link
-	Packets uint32 // admitted
-	Marked  uint32
-	Dropped uint32 // by the price
-	Refused uint32 // dropped because they would have waited past the flow's limit
+	Totals               // Bytes and Packets are those admitted, as charged to the link
+	Hash   uint32        // changes when another flow takes the slot; 0 for an unused one
+	Class  Class         // of its latest packet
+	Waited time.Duration // by all its admitted packets together, as planned
 }
 
-// Share is how the datapath treats a flow.
-type Share struct {
-	// Rate is what the flow may send without waiting behind other flows.
-	Rate units.Rate
-	// Weight scales the link's marking probability, and HostWeight that of the flow's limited host.
-	Weight, HostWeight float64
-	// Limit is the longest that its packets may wait; 0 for the link's limit.
-	Limit time.Duration
-	// Light says that the flow has long stayed under its share.
-	Light bool
-	// LimitedHost is the queue of the flow's host, from 1 to Table.LimitedHosts; 0 if the host has no rate.
-	LimitedHost int
-}
-
-// Owner is what the pricer leaves with a flow for other processes to show.
+// Owner is whose a flow is, and what it may send while the same flows are busy.
 type Owner struct {
-	Address   netip.Addr // of its host, as seen behind NAT; invalid until the pricer has seen the flow
+	Address   netip.Addr // of its host, as far as the datapath can see behind NAT
+	IsOuter   bool       // that is the address of a tunnel around the flow
 	Share     units.Rate // the flow's
 	HostShare units.Rate
 }
 
-// Table is the datapath's table of flows. One pricer writes to it, and any process may read it.
+// Table is the datapath's flows, hosts and groups. Any process may read it.
 type Table interface {
 	Slots() int
 	Count(slot int) Count
 	Key(slot int) Key
 	Owner(slot int) Owner
 
-	// AppendNew appends the slots whose flows have sent without a Share since the last call.
-	AppendNew(slots []int) []int
-	// SetShare applies to the flow with this hash, if it still holds the slot.
-	SetShare(slot int, hash uint32, share Share)
-	SetOwner(slot int, owner Owner)
-	// Release takes the flow's Share away, so that its next packet makes it new.
-	Release(slot int)
+	// SetPolicy applies within a fraction of a second. Rules that keep their ID keep their queue and their totals.
+	SetPolicy(policy Policy) error
+	// HasRoom reports whether this many rules fit.
+	HasRoom(rules int) bool
+	// RuleTotals returns what the flows of each rule have sent, without those of the rules under it.
+	RuleTotals() map[RuleID]Totals
 
-	// LimitedHosts returns how many hosts with a rate can be busy at once.
-	LimitedHosts() int
-	// HostQueue returns how long the host's next packet would wait for the host's rate.
-	HostQueue(host int, now time.Duration) time.Duration
-	SetHost(host int, rate units.Rate, probability float64)
+	// AppendLarge appends the flows that have grown large since the last call, and have no Translation.
+	AppendLarge(keys []Key) []Key
+	// Translate gives the address that a flow's host has behind NAT.
+	Translate(key Key, address netip.Addr) error
 
-	// PlannedQueue returns how long a packet would wait for its turn, and whether the shaper keeps that plan.
+	// SetDevices says which devices have these addresses. The zero Device is none.
+	SetDevices(devices map[netip.Addr]Device) error
+	// ReplaceDevices is SetDevices, and leaves no other address a device.
+	ReplaceDevices(devices map[netip.Addr]Device) error
+	// Device returns the device that has this address.
+	Device(address netip.Addr) Device
+
+	// PlannedQueue returns how long the link needs for what waits for it, and whether the shaper keeps that plan.
 	PlannedQueue(now time.Duration) (time.Duration, bool)
-	// ChargedDrops returns the total of the incoming packets that were dropped after they had used the line.
-	ChargedDrops() units.Bytes
-	IsIngress() bool
+	// Held returns at most how much of the qdisc's backlog waits for the rates of hosts and groups.
+	Held() units.Bytes
+	// Dropped returns the total of the packets that the datapath has dropped, but for those that overflowed.
+	Dropped() units.Bytes
+	// TakeWorstWait returns the longest wait that was planned for a packet since the last call.
+	TakeWorstWait() time.Duration
 }

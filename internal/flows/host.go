@@ -1,32 +1,48 @@
 package flows
 
 import (
+	"hash/fnv"
 	"net/netip"
-	"sync/atomic"
 
 	"github.com/remctl/remctl/internal/units"
 )
 
-// Host is a party to the sharing of a link.
-type Host struct {
-	// ID is the same for all flows of the host: its address, or the first prefix of its rule.
-	ID netip.Prefix
-	// Address is the flow's own address at the host's end, as seen behind NAT.
-	Address netip.Addr
-	Weight  float64    // 0 stands for 1
-	Rate    units.Rate // 0 for no limit
-	Usage   *Usage     // if not nil, the pricer adds the host's traffic to it
+// HostEnd says which of a packet's addresses is its host's.
+type HostEnd uint8
+
+// The ends.
+const (
+	NoHosts HostEnd = iota
+	Source
+	Destination
+)
+
+// RuleID tells a rule from the others, and stays the same when its settings change. It is never 0.
+type RuleID uint64
+
+// NewRuleID returns the id for a name that is unique among the rules of its kind.
+func NewRuleID(kind, name string) RuleID {
+	hash := fnv.New64a()
+	_, _ = hash.Write([]byte(kind + " " + name)) // cannot fail
+	return RuleID(hash.Sum64() | 1)
 }
 
-// Usage is the admitted traffic of a host, and what it lost. Any goroutine may read it.
-type Usage struct {
-	Packets, Bytes, Marked, Dropped atomic.Uint64
+// Rule is a host, or without Prefixes a group, in one direction.
+type Rule struct {
+	ID       RuleID
+	Parent   RuleID // 0 for the link
+	Prefixes []netip.Prefix
+	Each     bool       // every address is a host of its own
+	Weight   float64    // 0 stands for 1
+	Rate     units.Rate // 0 for no limit
 }
 
-// Directory tells which host a flow belongs to. The pricer calls it from its own goroutine.
-type Directory interface {
-	// HostOf may take a system call only if large is true, which the pricer says for a bounded number of
-	// flows a second. An answer that is not final, such as the router's own address, is asked for again
-	// once the flow is large. All flows are asked for again when the link's settings change.
-	HostOf(key Key, large bool) (host Host, final bool)
+// Policy says how a link is divided among hosts. The zero Policy divides it among flows only.
+type Policy struct {
+	HostEnd   HostEnd
+	BehindNAT bool // the address at that end may be a translated one
+	Rules     []Rule
+	OneHost   bool // all that has no rule is one host, so that HostEnd serves only the ClassRules
+
+	ClassRules []ClassRule // at most MostClassRules; the first that matches wins
 }

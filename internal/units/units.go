@@ -36,6 +36,11 @@ var quantity = regexp.MustCompile(`^\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)[\s
 
 // split separates a finite, non-negative number from its lower-cased unit.
 func split(text string) (number float64, unit string, ok bool) {
+	// A provider's rules hold tens of thousands of rates, most of which need no regular expression.
+	digits := strings.TrimRightFunc(text, func(r rune) bool { return 'a' <= r && r <= 'z' })
+	if whole, err := strconv.ParseUint(digits, 10, 32); err == nil {
+		return float64(whole), text[len(digits):], true
+	}
 	match := quantity.FindStringSubmatch(strings.TrimSpace(text))
 	if match == nil {
 		return 0, "", false

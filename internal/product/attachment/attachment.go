@@ -9,10 +9,10 @@ import (
 
 	"github.com/cilium/ebpf"
 
-	"github.com/remctl/remctl/internal/product/firewall"
-	"github.com/remctl/remctl/internal/product/ifname"
-	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/system/firewall"
+	"github.com/remctl/remctl/internal/product/system/proc"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
 )

@@ -1,9 +1,9 @@
 package attachment
 
 import (
-	"github.com/remctl/remctl/internal/product/firewall"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/product/status"
+	"github.com/remctl/remctl/internal/product/system/firewall"
 )
 
 // BypassesNftables reports whether the values allow incoming traffic to skip nftables.

@@ -3,10 +3,10 @@ package attachment
 import (
 	"fmt"
 
-	"github.com/remctl/remctl/internal/product/ifname"
-	"github.com/remctl/remctl/internal/product/proc"
-	"github.com/remctl/remctl/internal/product/redirect"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/system/proc"
+	"github.com/remctl/remctl/internal/product/system/redirect"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
 )
@@ -38,9 +38,11 @@ const mostRulesInRemedy = 3
 func (a *Attachment) remedy(values settings.Values) string {
 	name, root, flags := ifname.Argument(a.Link.Name), a.Egress.Qdiscs.Root, values.Flags()
 	command := "attach"
-	if rules := values.HostRules().Lines(); len(rules) > mostRulesInRemedy {
-		// Setting one rule again repairs as much, and keeps the others.
-		command, flags = "set", settings.Values{settings.Host: rules[0]}.Flags()
+	for _, kind := range settings.RuleKinds {
+		if rules := values.Rules(kind.Name); len(rules) > mostRulesInRemedy {
+			// Setting one rule again repairs as much, and keeps the others.
+			command, flags = "set", settings.Values{kind.Name: rules[0]}.Flags()
+		}
 	}
 	switch shapes := values.Shapes(settings.Egress); {
 	case a.OwnedByService():

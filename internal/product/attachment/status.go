@@ -6,11 +6,11 @@ import (
 	"maps"
 	"math"
 
-	"github.com/remctl/remctl/internal/product/firewall"
-	"github.com/remctl/remctl/internal/product/follow"
-	"github.com/remctl/remctl/internal/product/proc"
+	"github.com/remctl/remctl/internal/product/line/linereport"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/product/status"
+	"github.com/remctl/remctl/internal/product/system/firewall"
+	"github.com/remctl/remctl/internal/product/system/proc"
 	"github.com/remctl/remctl/internal/units"
 	"github.com/remctl/remctl/loader"
 )
@@ -61,13 +61,13 @@ func (a *Attachment) readDatapath(s *status.Status, d *Direction, values setting
 	}
 	for name, shaper := range LoaderShapers {
 		if shaper == d.Datapath.Shaper() {
-			s.Shaper = name
+			s.Shaper, resolved.Shaper = name, name
 		}
 	}
 	update, stats := d.Datapath.Published(), d.Qdiscs.Root.Stats
 	drain := update.Drain
 	s.Rate, s.PacketSize = units.Rate(math.Round(float64(drain))), update.PacketSize
-	report := follow.Decode(d.Datapath.LineReport())
+	report := linereport.Decode(d.Datapath.LineReport())
 	s.Line = report.Describe(a.Link.Name, d.Name, &resolved, proc.Monotonic())
 	if resolved.Rate > 0 {
 		s.LimitBytes = resolved.LimitBytes(a.Link.Frame())
@@ -90,16 +90,21 @@ func (a *Attachment) readDatapath(s *status.Status, d *Direction, values setting
 		s.Price, s.Probability = update.Price, update.Probability
 	}
 	s.BacklogBytes, s.BacklogPackets = stats.Backlog, uint32(stats.Packets(a.Link.Frame()))
+	// What waits for the rate of a host or group is not the link's queue.
+	backlog := stats.Backlog
+	if table := d.Datapath.Flows(); table != nil && s.Shaper == settings.ShaperEDT {
+		backlog = max(backlog-table.Held(), 0)
+	}
 	// Without a pricer, only a queue beyond the limit shows it: the datapath plans none that long.
-	s.DeviceIsBottleneck = s.Shaper == settings.ShaperEDT && 2*stats.Backlog > 3*s.LimitBytes
+	s.DeviceIsBottleneck = s.Shaper == settings.ShaperEDT && 2*backlog > 3*s.LimitBytes
 	if update.Expiry > proc.Monotonic() && update.DeviceIsSlower {
 		s.DeviceIsBottleneck = true
 	}
 	s.Outdated = d.Datapath.Outdated()
-	s.DelayMS = units.Milliseconds(drain.Time(stats.Backlog))
+	s.DelayMS = units.Milliseconds(drain.Time(backlog))
 	s.Packets, s.Bytes, s.Marked, s.Light = counters.Packets, counters.Bytes, counters.Marked, counters.Light
 	s.Dropped, s.Policed = counters.Dropped+counters.Policed, counters.Policed
-	s.Overflowed = counters.Overflowed + uint64(stats.Drops)
+	s.Limited, s.Overflowed = counters.Limited, counters.Overflowed+uint64(stats.Drops)
 	if base := d.Datapath.DropsBase(); base <= stats.Drops { // otherwise it is another qdisc by now
 		s.Overflowed -= uint64(base)
 	}

@@ -38,31 +38,23 @@ func TestEachDirectionPicksItsEndAndRate(t *testing.T) {
 		end       settings.Hosts
 		want      string
 	}{
-		{settings.Egress, settings.HostsLocal, "10.0.0.1/32 10.0.0.1 0 0 bit/s"},
-		{settings.Ingress, settings.HostsRemote, "10.0.0.1/32 10.0.0.1 0 0 bit/s"},
-		{settings.Egress, settings.HostsRemote, "2001:db8::/32 10.1.0.2 3 1 Mbit/s"},
-		{settings.Ingress, settings.HostsLocal, "2001:db8::/32 10.1.0.2 3 2 Mbit/s"},
+		{settings.Egress, settings.HostsLocal, "10.0.0.1/32 10.0.0.1 0 bit/s"},
+		{settings.Ingress, settings.HostsRemote, "10.0.0.1/32 10.0.0.1 0 bit/s"},
+		{settings.Egress, settings.HostsRemote, "2001:db8::/32 10.1.0.2 1 Mbit/s"},
+		{settings.Ingress, settings.HostsLocal, "2001:db8::/32 10.1.0.2 2 Mbit/s"},
 	} {
 		const rule = "2001:db8::/32,10.1.0.0/16,weight=3,rate=1mbit,ingress-rate=2mbit"
-		host, final := configure(t, hosts.NewDirectory(c.direction, nil), c.end, rule).HostOf(key, false)
-		got := fmt.Sprint(host.ID, host.Address, host.Weight, host.Rate)
-		if got != c.want || final != (c.end == settings.HostsRemote) {
-			t.Errorf("%s with %s hosts gives %s, final %t; want %s", c.direction, c.end, got, final, c.want)
+		d := configure(t, hosts.NewDirectory(c.direction, new(hosts.NAT)), c.end, rule)
+		key.Protocol = unix.IPPROTO_ICMP // about which conntrack is not asked
+		host := d.HostAt(d.AddressOf(key))
+		if got := fmt.Sprint(host.ID, host.Address, host.Rate); got != c.want {
+			t.Errorf("%s with %s hosts gives %s; want %s", c.direction, c.end, got, c.want)
 		}
-	}
-}
-
-func TestUsageOutlivesAChangeOfRules(t *testing.T) {
-	d := configure(t, hosts.NewDirectory(settings.Egress, nil), settings.HostsLocal, "::1,name=a", "::2,name=b")
-	host, _ := d.HostOf(udp(at("[::1]:1"), at("[::9]:9")), false)
-	host.Usage.Bytes.Add(7)
-	rules := []string{"::3,name=a"}
-	for i := range hosts.MostCounted {
-		rules = append(rules, fmt.Sprintf("1::%x,name=%[1]d", i))
-	}
-	usage := configure(t, d, settings.HostsLocal, rules...).Usage()
-	if usage["a"].Bytes.Load() != 7 || usage["b"] != nil || len(usage) != hosts.MostCounted {
-		t.Errorf("a has %d bytes, b is %v, and %d are counted", usage["a"].Bytes.Load(), usage["b"], len(usage))
+		policy, err := hosts.Policy(&settings.Settings{Hosts: c.end, HostRules: rule}, c.direction)
+		if err != nil || (policy.HostEnd == flows.Source) != (host.Address == key.Source) ||
+			policy.BehindNAT != (c.end == settings.HostsLocal) {
+			t.Errorf("%s with %s hosts has the policy %+v, %v", c.direction, c.end, policy, err)
+		}
 	}
 }
 

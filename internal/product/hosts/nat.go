@@ -8,17 +8,23 @@ import (
 
 	"github.com/ti-mo/conntrack"
 	"golang.org/x/sys/unix"
+
+	"github.com/remctl/remctl/internal/flows"
+	"github.com/remctl/remctl/internal/product/settings"
 )
 
-// retryInterval spaces the attempts on a kernel that cannot answer, where each one would start modprobe.
+// retryInterval spaces the attempts on a kernel that fails again and again, where each one would start modprobe.
 const retryInterval = 30 * time.Second
 
-// NAT asks connection tracking about single flows. It never dumps the table or listens to events, so its cost
-// does not grow with the number of connections. The zero NAT is ready for use by one goroutine, and belongs to
-// the network namespace in which that first calls Behind.
+const conntrackCount = "/proc/sys/net/netfilter/nf_conntrack_count"
+
+// NAT asks connection tracking about single flows. It never dumps the table, so its cost does not grow with the number
+// of connections. The zero NAT is ready for use by one goroutine, and belongs to the network namespace in which that
+// first calls HostOf.
 type NAT struct {
-	socket  *conntrackSocket
-	retryAt time.Time
+	socket    *conntrackSocket
+	hasFailed bool // the last question did
+	retryAt   time.Time
 }
 
 // mayBeTranslated rules out the flows that conntrack cannot be asked about. It knows ICMP by an id, which keys lack.
@@ -27,24 +33,26 @@ func mayBeTranslated(protocol uint8, local netip.Addr) bool {
 		!local.IsMulticast() && !local.IsLinkLocalUnicast()
 }
 
-// Behind returns the address that the local end of a flow has behind NAT, which is its own if nothing translates it.
-// The ends are those on the wire. If conntrack failed to answer, final is false.
-func (n *NAT) Behind(protocol uint8, local, remote netip.AddrPort) (address netip.Addr, final bool) {
-	if n.socket == nil && time.Now().Before(n.retryAt) {
+// HostOf returns the address that the local end of a flow has behind NAT. That is its own if nothing translates it,
+// or if conntrack does not know the flow, as isTracked then says.
+func (n *NAT) HostOf(key flows.Key, direction settings.Direction) (address netip.Addr, isTracked bool) {
+	local, remote := Ends(key, direction)
+	if !mayBeTranslated(key.Protocol, local.Addr()) ||
+		(n.socket == nil && (time.Now().Before(n.retryAt) || !isTracking())) {
 		return local.Addr(), false
-	}
-	if n.socket == nil && !isTracking() {
-		return local.Addr(), true
 	}
 	// What an incoming packet has on the wire is one of the connection's two tuples, whoever opened it.
 	// The other tuple is what the host sends.
-	connection, err := n.get(protocol, remote, local)
+	connection, err := n.get(key.Protocol, remote, local)
 	switch {
 	case errors.Is(err, unix.ENOENT):
-		return local.Addr(), true
+		return local.Addr(), false
 	case err != nil:
 		_ = n.Close()
-		n.retryAt = time.Now().Add(retryInterval)
+		if n.hasFailed {
+			n.retryAt = time.Now().Add(retryInterval)
+		}
+		n.hasFailed = true
 		return local.Addr(), false
 	case netip.AddrPortFrom(connection.TupleOrig.IP.SourceAddress, connection.TupleOrig.Proto.SourcePort) == remote:
 		return connection.TupleReply.IP.SourceAddress, true
@@ -58,13 +66,15 @@ func (n *NAT) get(protocol uint8, source, destination netip.AddrPort) (_ *conntr
 			return nil, err
 		}
 	}
-	return n.socket.get(protocol, source, destination)
+	connection, err := n.socket.get(protocol, source, destination)
+	n.hasFailed = n.hasFailed && err != nil && !errors.Is(err, unix.ENOENT)
+	return connection, err
 }
 
 // isTracking reports whether the namespace has tracked connections. A request makes the kernel load whatever part
 // of conntrack is missing. Once this is true, that can only be nf_conntrack_netlink, which touches no packet.
 func isTracking() bool {
-	count, err := os.ReadFile("/proc/sys/net/netfilter/nf_conntrack_count")
+	count, err := os.ReadFile(conntrackCount)
 	return err == nil && string(count) != "0\n"
 }
 

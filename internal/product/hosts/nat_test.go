@@ -47,13 +47,10 @@ func deliver(t *testing.T, router *lab.Namespace, from, to, arrival netip.AddrPo
 	}))
 }
 
-func hostOfLarge(t *testing.T, router *lab.Namespace, d *hosts.Directory, key flows.Key) (host flows.Host) {
+func hostOf(t *testing.T, router *lab.Namespace, d *hosts.Directory, key flows.Key) (host hosts.Host) {
 	t.Helper()
 	labtest.Check(t, router.Do(func() error {
-		var final bool
-		if host, final = d.HostOf(key, true); !final {
-			t.Errorf("the answer for %v is not final", key)
-		}
+		host = d.HostAt(d.AddressOf(key))
 		return nil
 	}))
 	return host
@@ -62,16 +59,19 @@ func hostOfLarge(t *testing.T, router *lab.Namespace, d *hosts.Directory, key fl
 func TestAHostIsFoundBehindNAT(t *testing.T) {
 	router, nat := labtest.Namespace(t, append(addresses, translation)...), new(hosts.NAT)
 	defer nat.Close()
-	out := configure(t, hosts.NewDirectory(settings.Egress, nat), settings.HostsLocal, "192.0.2.1,2001:db8::1,weight=3")
+	out := configure(t, hosts.NewDirectory(settings.Egress, nat), settings.HostsLocal, "192.0.2.1,2001:db8::1,name=pc")
 	in := configure(t, hosts.NewDirectory(settings.Ingress, nat), settings.HostsLocal)
 	for _, network := range []string{"192.0.2.", "2001:db8::"} {
 		end := func(last string, port uint16) netip.AddrPort {
 			return netip.AddrPortFrom(netip.MustParseAddr(network+last), port)
 		}
-		hostOfLarge(t, router, out, udp(end("2", 1), end("3", 1))) // an answer from before tracking must not stick
+		hostOf(t, router, out, udp(end("2", 1), end("3", 1))) // an answer from before tracking must not stick
 		deliver(t, router, end("1", 50), end("3", 100), end("3", 100))
 		deliver(t, router, end("3", 51), end("2", 200), end("1", 901))
 		deliver(t, router, end("2", 52), end("3", 300), end("3", 300))
+		hostOf(t, router, out, udp(end("2", 900), end("3", 100)))
+		labtest.Check(t, nat.BreakSocket())
+		hostOf(t, router, out, udp(end("2", 900), end("3", 100))) // nor must one failure
 		for name, c := range map[string]struct {
 			public, peer netip.AddrPort
 			host         string
@@ -81,10 +81,10 @@ func TestAHostIsFoundBehindNAT(t *testing.T) {
 			"the router's own":   {end("2", 52), end("3", 300), "2"},
 			"not tracked":        {end("2", 53), end("3", 53), "2"},
 		} {
-			sent := hostOfLarge(t, router, out, udp(c.public, c.peer))
-			received := hostOfLarge(t, router, in, udp(c.peer, c.public))
+			sent := hostOf(t, router, out, udp(c.public, c.peer))
+			received := hostOf(t, router, in, udp(c.peer, c.public))
 			want := end(c.host, 0).Addr()
-			if sent.Address != want || received.Address != want || (sent.Weight == 3) != (c.host == "1") {
+			if sent.Address != want || received.Address != want || (sent.Name == "pc") != (c.host == "1") {
 				t.Errorf("%s: the hosts are %+v and %+v, want %v", name, sent, received, want)
 			}
 		}
@@ -97,7 +97,7 @@ func TestWithoutTrackingNothingIsAsked(t *testing.T) {
 	from, to := at("192.0.2.2:52"), at("192.0.2.3:300")
 	deliver(t, router, from, to, to)
 	d := configure(t, hosts.NewDirectory(settings.Egress, nat), settings.HostsLocal)
-	if host := hostOfLarge(t, router, d, udp(from, to)); host.Address != from.Addr() {
+	if host := hostOf(t, router, d, udp(from, to)); host.Address != from.Addr() {
 		t.Errorf("the host is %v", host.Address)
 	}
 	labtest.Check(t, router.Do(func() error {

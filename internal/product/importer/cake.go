@@ -97,6 +97,7 @@ func (c *cake) take(word, value string) (err error) {
 	return err
 }
 
+// hosts returns "" where CAKE was not told which end the users are at.
 func (c *cake) hosts() settings.Hosts {
 	outgoing := c.direction == settings.Egress
 	switch c.isolation {
@@ -118,6 +119,7 @@ func (c *cake) hosts() settings.Hosts {
 		if outgoing && c.chargesDrops {
 			return settings.HostsRemote
 		}
+		return ""
 	}
 	return settings.HostsLocal
 }

@@ -1,41 +1,50 @@
 package importer
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 
-	"github.com/remctl/remctl/internal/product/config"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/settings/config"
 	"github.com/remctl/remctl/internal/units"
 )
 
 // device is what a tc script or networkd says about one network device.
 type device struct {
-	name      string // as in a configuration file
-	source    string // where its CAKE, or else the device, appears
-	hasCake   bool
-	words     []string // CAKE's options
-	sizeTable units.Framing
-	notes     []string
+	name       string // as in a configuration file
+	source     string // where its CAKE, or else the device, appears
+	hasCake    bool
+	multiqueue bool     // it is cake_mq
+	words      []string // CAKE's options
+	sizeTable  units.Framing
+	notes      []string
 
-	isIFB      bool
-	hasIngress bool    // it has an ingress or clsact qdisc
-	ifb        *device // to which its incoming traffic is redirected
+	isIFB        bool
+	hasIngress   bool    // it has an ingress or clsact qdisc
+	hasFilters   bool    // the input shows the redirect of its incoming traffic
+	ifb          *device // to which its incoming traffic is redirected
+	restoresDSCP bool    // of its incoming packets, with ctinfo
+
+	ingressQdiscs []*statement // they are settled if it hasFilters
+	ofCake        []*statement // they are settled with its CAKE
+	ofIngress     []*statement // they are settled with the CAKE of its ifb
+	ownCtinfo     []*statement // filters of its outgoing traffic, which on an IFB device is an interface's incoming
 }
 
 // devices keeps them in the order in which they appear.
 type devices struct {
+	*ledger
 	all    []*device
 	byName map[string]*device
-	unread string // where a script includes another file
+	shaper bool // a qdisc other than CAKE has a rate
 }
 
 func (d *devices) named(name, source string) (*device, error) {
 	if found := d.byName[name]; found != nil {
 		return found, nil
 	}
-	if err := checkName(name); err != nil {
+	if err := CheckName(name); err != nil {
 		return nil, fmt.Errorf("%s: the device's name: %w", source, err)
 	}
 	if len(d.all) == 2*config.MostInterfaces { // each interface may have an IFB device
@@ -44,14 +53,18 @@ func (d *devices) named(name, source string) (*device, error) {
 	if d.byName == nil {
 		d.byName = map[string]*device{}
 	}
-	d.byName[name] = &device{name: name, source: source, isIFB: strings.HasPrefix(name, "ifb")}
+	d.byName[name] = &device{name: name, source: source}
 	d.all = append(d.all, d.byName[name])
 	return d.byName[name], nil
 }
 
 func (d *device) note(text string) {
-	if len(d.notes) < mostOptions && !slices.Contains(d.notes, text) {
-		d.notes = append(d.notes, text)
+	d.notes = appendNew(d.notes, text)
+}
+
+func settle(lists ...[]*statement) {
+	for _, s := range slices.Concat(lists...) {
+		s.settle()
 	}
 }
 
@@ -61,35 +74,6 @@ func (d *devices) where(test func(*device) bool) []*device {
 
 func (d *devices) feeding(ifb *device) []*device {
 	return d.where(func(x *device) bool { return x.ifb == ifb })
-}
-
-// pairIFBs finds the interface of each IFB device for which no filter shows one: by a name such as
-// ifb4eth0, or because just one IFB device and one interface with an ingress qdisc are left.
-func (d *devices) pairIFBs() {
-	unpaired := func(x *device) bool { return x.isIFB && x.hasCake && len(d.feeding(x)) == 0 }
-	for _, ifb := range d.where(unpaired) {
-		if len(ifb.name) <= len("ifb4") || !strings.ContainsAny(ifb.name[3:4], "4-_") {
-			continue
-		}
-		name := ifb.name[4:]
-		// SQM cuts the name to the 15 bytes that the kernel allows.
-		longer := d.where(func(x *device) bool { return len(ifb.name) == 15 && strings.HasPrefix(x.name, name) })
-		if len(longer) == 1 {
-			name = longer[0].name
-		}
-		if len(longer) <= 1 && strings.Trim(name, "0123456789") != "" { // ifb40 is only a number
-			if owner, err := d.named(name, ifb.source); err == nil && owner.ifb == nil && !owner.isIFB {
-				owner.ifb = ifb
-			}
-		}
-	}
-	ifbs := d.where(unpaired)
-	owners := d.where(func(x *device) bool { return x.hasIngress && x.ifb == nil && !x.isIFB })
-	if len(ifbs) == 1 && len(owners) == 1 {
-		owners[0].ifb = ifbs[0]
-		owners[0].notes = append(owners[0].notes,
-			ifbs[0].name+" is taken to carry its incoming traffic, since no other interface has an ingress qdisc")
-	}
 }
 
 // queue returns what the device's CAKE does. Without one, the queue is not shaped.
@@ -106,12 +90,13 @@ func (d *device) queue(direction settings.Direction) (*queue, error) {
 }
 
 func (im Importer) convertDevices(d *devices) (entries []Entry, err error) {
-	d.pairIFBs()
+	im.pairIFBs(d)
 	for _, ifb := range d.where(func(x *device) bool { return x.isIFB && x.hasCake }) {
 		switch owners := d.feeding(ifb); len(owners) {
 		case 0:
-			entries = append(entries, leftOut(ifb.source, ifb.name,
-				"nothing shows whose incoming traffic it carries; give its bandwidth as that interface's ingress-rate"))
+			candidates := cmp.Or(namesOf(d.where((*device).lacksIFB)), "that interface")
+			entries = append(entries, leftOut(ifb.source, ifb.name, "nothing shows whose incoming traffic it carries; "+
+				"give its bandwidth as the ingress-rate of "+candidates))
 		case 1:
 		default:
 			entries = append(entries, leftOut(ifb.source, ifb.name,
@@ -143,8 +128,9 @@ func (im Importer) convertDevice(d *device) (Entry, error) {
 		return Entry{}, err
 	}
 	notes := d.notes
-	if d.ifb != nil {
-		notes = slices.Concat(notes, d.ifb.notes)
+	if settle(d.ofCake); d.ifb != nil && d.ifb.hasCake {
+		notes, in.mirrors = slices.Concat(notes, d.ifb.notes), d.restoresDSCP || len(d.ifb.ownCtinfo) > 0
+		settle(d.ofIngress, d.ifb.ofCake, d.ifb.ownCtinfo)
 	}
 	const unlimited = "the CAKE on %q is left out: it has no bandwidth"
 	if d.hasCake && !out.shaped() {
@@ -156,5 +142,5 @@ func (im Importer) convertDevice(d *device) (Entry, error) {
 	if !out.shaped() && !in.shaped() {
 		return Entry{Source: d.source, Notes: notes}, nil
 	}
-	return im.entry(d.source, d.name, out, in, notes), nil
+	return im.newTable(d.name, out, in, notes).entry(d.source), nil
 }

@@ -1,5 +1,5 @@
-// Package importer converts the configuration of SQM, tc scripts and systemd-networkd into remctl's.
-// It reads them as data, and runs nothing.
+// Package importer converts the configuration of SQM, tc scripts, systemd-networkd, cake-autorate and QoSmate into
+// remctl's. It reads them as data, and runs nothing.
 package importer
 
 import (
@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/remctl/remctl/internal/product/config"
-	"github.com/remctl/remctl/internal/product/textfile"
+	"github.com/remctl/remctl/internal/product/settings/config"
+	"github.com/remctl/remctl/internal/product/text/textfile"
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -24,9 +24,29 @@ const (
 type Importer struct {
 	// Stdin is read for the path "-".
 	Stdin io.Reader
-	// Header returns the bytes that a device of this host counts before the IP packet. It may be nil.
-	Header func(device string) (size units.Bytes, found bool)
+	// LookUp returns what this host knows of a device. It may be nil.
+	LookUp func(name string) LocalDevice
+
+	kind   Kind
+	ledger *ledger
 }
+
+// LocalDevice is a device of this host.
+type LocalDevice struct {
+	Found  bool
+	Header units.Bytes // what it counts before the IP packet
+	IsIFB  bool
+}
+
+func (im Importer) lookUp(name string) LocalDevice {
+	if im.LookUp == nil {
+		return LocalDevice{}
+	}
+	return im.LookUp(name)
+}
+
+// begin starts one import, on the method's own copy of the Importer.
+func (im *Importer) begin(kind Kind) { im.kind, im.ledger = kind, new(ledger) }
 
 // Entry is what became of one interface's settings, or of a file that has none.
 type Entry struct {
@@ -42,15 +62,27 @@ func leftOut(source, name, cause string) Entry {
 // pasted matches what text picks up on its way through a terminal or a forum: colour codes and code fences.
 var pasted = regexp.MustCompile("\x1b\\[[0-9;]*[mK]|(?m:^```\\w*$)")
 
+// ReadBytes returns a file as it is, and the name by which messages know it. The path "-" is stdin.
+func ReadBytes(path string, stdin io.Reader, limit units.Bytes) (name string, content []byte, err error) {
+	if name = nameOf(path); path == stdinPath {
+		content, err = textfile.ReadRawFrom(stdin, name, limit)
+	} else {
+		content, err = textfile.ReadRaw(path, limit)
+	}
+	return name, content, err
+}
+
 // read returns a file's text, and the name by which messages know it.
 func (im Importer) read(path string) (name, text string, err error) {
-	var content []byte
-	if name = nameOf(path); path == stdinPath {
-		content, err = textfile.ReadFrom(im.Stdin, name, largestFile)
-	} else {
-		content, err = textfile.Read(path, largestFile)
+	name, content, err := ReadBytes(path, im.Stdin, largestFile)
+	if err == nil {
+		content, err = textfile.Clean(content, name)
 	}
-	return name, strings.ReplaceAll(pasted.ReplaceAllString(string(content), ""), "\u00a0", " "), err
+	if err != nil {
+		return name, "", err
+	}
+	text = strings.ReplaceAll(pasted.ReplaceAllString(string(content), ""), "\u00a0", " ")
+	return name, text, CheckKind(name, text, im.kind)
 }
 
 // nameOf returns how messages refer to these files.
@@ -65,8 +97,8 @@ func tooMany(source string) error {
 	return fmt.Errorf("%s: more than %d queues, the most that remctl manages", source, config.MostInterfaces)
 }
 
-// finish keeps the first table of each interface, and says so if there is none at all.
-func finish(entries []Entry) ([]Entry, error) {
+// finish keeps the first table of each interface, and adds the notes on all that has not been converted.
+func (im Importer) finish(entries []Entry) ([]Entry, error) {
 	if len(entries) > config.MostInterfaces {
 		return nil, tooMany(entries[config.MostInterfaces].Source)
 	}
@@ -81,6 +113,7 @@ func finish(entries []Entry) ([]Entry, error) {
 			sources[name] = entry.Source
 		}
 	}
+	entries = append(entries, im.ledger.unsettled()...)
 	if !slices.ContainsFunc(entries, func(e Entry) bool { return e.Interface != nil }) {
 		entries = append(entries, Entry{Source: "result", Notes: []string{"no interface is configured"}})
 	}

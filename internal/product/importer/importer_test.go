@@ -14,8 +14,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/remctl/remctl/internal/product/config"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/settings/config"
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -65,7 +65,7 @@ func expect(t *testing.T, convert format, input string, want map[string]string, 
 		wanted[name] = settings.Values{}
 		for pair := range strings.FieldsSeq(pairs) {
 			key, value, _ := strings.Cut(pair, "=")
-			wanted[name][key] = value
+			wanted[name][key] = strings.TrimPrefix(wanted[name][key]+"\n"+value, "\n") // rules repeat their key
 		}
 	}
 	if got := asLoaded(t, entries); !reflect.DeepEqual(got, wanted) {
@@ -98,7 +98,7 @@ func TestOddNamesStayText(t *testing.T) {
 func TestTheHostsOwnDeviceGivesTheHeader(t *testing.T) {
 	im := Importer{
 		Stdin:  strings.NewReader("tc qdisc add dev dsl root cake bandwidth 1mbit overhead 30"),
-		Header: func(device string) (units.Bytes, bool) { return 0, device == "dsl" },
+		LookUp: func(name string) LocalDevice { return LocalDevice{Found: name == "dsl"} },
 	}
 	if entries, err := im.TC([]string{"-"}); err != nil || asLoaded(t, entries)["dsl"]["overhead"] != "30" {
 		t.Errorf("%v\n%s", err, TOML(entries))
@@ -131,6 +131,8 @@ func FuzzSQM(f *testing.F) {
 	fuzz(f, Importer.SQM, "[lo]*", "IFACE=a\nQDISC=cake\nEQDISC_OPTS='docsis mpu 9'",
 		"sqm.a.enabled='1'\nsqm.a.interface=b")
 }
+func FuzzAutorate(f *testing.F) { fuzz(f, Importer.Autorate, "autorate") }
+func FuzzQoSmate(f *testing.F)  { fuzz(f, Importer.QoSmate, "qosmate") }
 func FuzzTC(f *testing.F)       { fuzz(f, Importer.TC, "tc") }
 func FuzzNetworkd(f *testing.F) { fuzz(f, Importer.Networkd, "networkd") }
 

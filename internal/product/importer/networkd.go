@@ -75,7 +75,8 @@ func networkdBandwidth(value string) (string, error) {
 
 // Networkd converts the [CAKE] sections of systemd-networkd's .network files, with the drop-ins beside them.
 func (im Importer) Networkd(paths []string) (entries []Entry, err error) {
-	var all devices
+	im.begin(Networkd)
+	all := devices{ledger: im.ledger}
 	seen := map[string]bool{}
 	for _, path := range paths {
 		if main, isDropIn := strings.CutSuffix(filepath.Dir(path), ".d"); isDropIn {
@@ -100,43 +101,51 @@ func (im Importer) Networkd(paths []string) (entries []Entry, err error) {
 		}
 	}
 	converted, err := im.convertDevices(&all)
-	if entries = append(entries, converted...); err == nil && len(entries) == 0 {
+	if entries = append(entries, converted...); err == nil && len(entries) == 0 && !all.shaper {
 		err = fmt.Errorf("%s: found no [CAKE] section; give the .network files that have one", nameOf(paths...))
 	}
 	if err != nil {
 		return nil, err
 	}
-	return finish(entries)
+	return im.finish(entries)
 }
 
 // addNetwork takes the sections of one .network file. It returns an entry for what it has to leave out.
 func (d *devices) addNetwork(sections []unitSection) (omitted []Entry, err error) {
 	var found device
 	var names []string
+	var matches []*statement
 	for _, s := range sections {
-		switch parent := s.last("Parent").value; s.name {
-		case "Match":
-			names = found.takeMatch(s, names)
-		case "QDisc":
-			found.hasIngress = true
-		case "HierarchyTokenBucket", "TokenBucketFilter":
-			found.source = s.source
-			found.note(fmt.Sprintf("[%s] is left out: only CAKE is converted", s.name))
-		case "CAKE":
-			if found.source = s.source; parent != "" && parent != "root" {
-				found.note("a CAKE is left out: it is not the root qdisc")
-			} else if err := found.takeCakeSection(s); err != nil {
+		whole := d.enter(s.source, s.String())
+		switch parent := s.last("Parent").value; {
+		case s.name == "Match":
+			names, matches = found.takeMatch(s, names), append(matches, whole)
+			whole.leaveOut("it has no CAKE")
+		case s.name == "QDisc" && (parent == "ingress" || parent == "clsact") &&
+			len(s.unknown("Parent", "Handle")) == 0:
+			found.hasIngress, found.ofIngress = true, append(found.ofIngress, whole)
+		case s.name == "HierarchyTokenBucket" || s.name == "TokenBucketFilter":
+			d.shaper = true
+			whole.leaveOut("only CAKE is converted")
+		case s.name != "CAKE":
+			whole.leaveOut("it is not CAKE's, and stays with networkd")
+		case parent != "" && parent != "root":
+			d.shaper = true
+			whole.leaveOut("it is not the root qdisc")
+		default:
+			found.source, found.ofCake = s.source, append(found.ofCake, whole)
+			if err := found.takeCakeSection(s); err != nil {
 				return nil, err
 			}
 		}
 	}
-	if found.source == "" { // it shapes nothing, but may feed an IFB device
-		found.source, found.notes = sections[0].source, nil
-		if !found.hasIngress {
+	if found.ofCake = append(found.ofCake, matches...); !found.hasCake { // it may still feed an IFB device
+		if found.source = sections[0].source; !found.hasIngress {
 			return nil, nil
 		}
 	}
 	if len(names) == 0 || strings.HasPrefix(names[0], "!") {
+		settle(found.ofCake)
 		return []Entry{{Source: found.source, Notes: []string{
 			"left out: remctl knows interfaces by their names; add a line such as Name=eth0 to [Match]"}}}, nil
 	}
@@ -146,10 +155,11 @@ func (d *devices) addNetwork(sections []unitSection) (omitted []Entry, err error
 			return nil, err
 		}
 		if x.hasCake { // networkd uses the first file that matches
+			settle(found.ofCake)
 			omitted = append(omitted, leftOut(found.source, name, "it comes earlier, in "+x.source))
 			continue
 		}
-		found.name, found.isIFB = x.name, x.isIFB
+		found.name = x.name
 		*x = found
 		x.notes = slices.Clone(found.notes)
 	}
@@ -188,15 +198,13 @@ func (d *device) takeCakeSection(s unitSection) error {
 			}
 		}
 	}
-	for _, o := range s.options {
+	for _, o := range s.unknown(slices.Collect(maps.Keys(networkdKeys))...) {
 		for key := range networkdKeys {
-			if key != o.name && strings.EqualFold(key, o.name) {
+			if strings.EqualFold(key, o.name) {
 				return fmt.Errorf("%s: networkd ignores %s; write %s, or remove the line", o.source, o.name, key)
 			}
 		}
-		if networkdKeys[o.name] == nil && o.value != "" {
-			d.note(fmt.Sprintf("no counterpart: %v", o))
-		}
+		d.note(fmt.Sprintf("no counterpart: %v", o))
 	}
 	return nil
 }

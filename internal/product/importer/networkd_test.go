@@ -6,7 +6,7 @@ func TestNetworkdFilesWithDropIns(t *testing.T) {
 	expect(t, Importer.Networkd, "testdata/networkd/*.network", map[string]string{
 		"wan": "rate=1500kbit ingress-rate=16mbit link-layer=atm overhead=-4 ingress-diffserv=diffserv4 " +
 			"ingress.wash=true",
-	}, `no counterpart: RTTSec="50ms"`, "ifb0 is taken to carry")
+	}, `no counterpart: RTTSec="50ms"`, "[Network] with DHCP is left out", "ifb0 is taken to carry")
 }
 
 func TestNetworkdForms(t *testing.T) {

@@ -12,7 +12,7 @@ func TestSQMFiles(t *testing.T) {
 			"ecn=false ingress.ecn=true target=20ms ingress.target=5ms ingress.limit=300p",
 		"lan0":  "rate=5mbit hosts=none diffserv=besteffort",
 		"wan.7": "rate=47500kbit ingress-rate=240mbit overhead=26 mpu=84 ingress.ecn=false",
-		"guest": "ingress-rate=14698kbit link-layer=atm overhead=-4",
+		"guest": "ingress-rate=14698kbit link-layer=atm overhead=-4 hosts=remote",
 	}, `incoming: no counterpart: "nat dual-dsthost"`, `OVERHEAD="18" is left out`, `TARGET="10ms" is left out`,
 		`ingress-rate is not given`, `"off0" is left out: it is disabled`, `"wwan0" is left out: it is disabled`)
 }
@@ -94,5 +94,16 @@ func TestSQMRefusalsNameLineAndCause(t *testing.T) {
 		{"sqm", "sqm.a=queue\nupload 5", `:2: expected a line of`},
 	} {
 		expectRefusal(t, Importer.SQM, c[0], c[1], c[2])
+	}
+}
+
+func TestUsersShareEquallyOnTheirBridge(t *testing.T) {
+	for name, want := range map[string]string{
+		"br-lan": "hosts=remote", "br-lan.10": "hosts=remote", "br-guest": "hosts=remote", "phy0-ap1": "hosts=remote",
+		"br-wan": "", "eth1": "",
+	} {
+		text := "IFACE=" + name + "\nQDISC=cake\nUPLINK=9000\nDOWNLINK=1000"
+		expect(t, Importer.SQM, text, map[string]string{name: "rate=9mbit ingress-rate=1mbit " + want},
+			"faces the users")
 	}
 }

@@ -3,12 +3,9 @@ package importer
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
-	"strconv"
 	"strings"
 
-	"github.com/remctl/remctl/internal/product/config"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/units"
 )
@@ -28,66 +25,37 @@ var sqmDirections = [2]sqmDirection{
 // formOnly lists the options that only show or hide parts of OpenWrt's web form.
 var formOnly = []string{"option qdisc_advanced", "option qdisc_really_really_advanced", "option linklayer_advanced"}
 
-// conversion reads a section's options. Those that it never reads have no counterpart.
+// conversion reads the section of one interface.
 type conversion struct {
-	section
-	read   map[string]bool
+	reading
 	script script
-	notes  []string
-	err    error // the first
 }
 
 func (im Importer) convertSQM(s section) (Entry, error) {
-	c := &conversion{section: s, read: map[string]bool{}}
-	name, enabled := c.get(ifaceVariable), c.get(enabledVariable)
+	c := &conversion{reading: reading{section: s}}
+	device, enabled := c.get(ifaceVariable), c.get(enabledVariable)
 	if enabled.value != "" && enabled.value != "1" {
-		return leftOut(s.source, name.value, fmt.Sprintf("it is disabled (%s is not 1)", enabled.name)), c.err
+		s.settleAll()
+		return leftOut(s.source, device.value, fmt.Sprintf("it is disabled (%s is not 1)", enabled.name)), c.err
 	}
-	if name.value == "" {
+	if device.value == "" {
 		return Entry{}, fmt.Errorf("%s: this queue names no interface; give it one, or remove it", s.source)
 	}
-	if err := checkName(config.Literal(name.value)); err != nil {
-		c.fail(name, err.Error())
-	}
+	name := c.interfaceName(device)
 	c.chooseScript()
 	out, in := c.queue(sqmDirections[0]), c.queue(sqmDirections[1])
 	if c.err != nil {
 		return Entry{}, c.err
 	}
 	if !out.shaped() && !in.shaped() {
-		return leftOut(s.source, name.value, "both of its rates are 0"), nil
+		s.settleAll()
+		return leftOut(s.source, device.value, "both of its rates are 0"), nil
 	}
-	c.listRest()
-	return im.entry(s.source, config.Literal(name.value), out, in, c.notes), nil
+	for _, variable := range formOnly {
+		s.options[variable].statement.settle()
+	}
+	return im.newTable(name, out, in, c.notes).entry(s.source), nil
 }
-
-// get returns the first of these variables that is not empty, as SQM treats an empty value as none.
-func (c *conversion) get(variables ...string) (found option) {
-	for _, variable := range variables {
-		o := c.options[variable]
-		c.read[variable], o.value = true, strings.TrimSpace(o.value)
-		if found.value == "" {
-			found = o
-		}
-	}
-	if found.computed {
-		c.fail(found, needsShell)
-	}
-	return found
-}
-
-// ignore reports the variables that are set although SQM did nothing with them.
-func (c *conversion) ignore(cause string, variables ...string) {
-	for _, variable := range variables {
-		o := c.options[variable]
-		if !c.read[variable] && !slices.Contains([]string{"", "0", "auto", "default", "ECN"}, o.value) {
-			c.notes = append(c.notes, fmt.Sprintf("%v is left out: %s", o, cause))
-		}
-		c.read[variable] = true
-	}
-}
-
-func (c *conversion) fail(o option, cause string) { c.err = cmp.Or(c.err, o.refuse(cause)) }
 
 func (c *conversion) queue(d sqmDirection) *queue {
 	q := newQueue(d.direction)
@@ -118,15 +86,7 @@ func (c *conversion) rate(d sqmDirection) units.Rate {
 		c.notes = append(c.notes, fmt.Sprintf("%s is not given, so it is SQM's default of %s kbit/s; "+
 			"check that against the line", key[d.direction], o.value))
 	}
-	kbit, err := strconv.ParseUint(o.value, 10, 64)
-	if err != nil {
-		c.fail(o, fmt.Sprintf("%.40q is not a whole number of kbit/s; write digits alone, as in 19000", o.value))
-	}
-	rate := units.Rate(kbit) * units.Kbit
-	if err := checkRate(rate); err != nil {
-		c.fail(o, err.Error())
-	}
-	return rate
+	return c.shaperRate(o)
 }
 
 // framing follows get_cake_lla_string, get_stab_string and get_htb_adsll_string in SQM's functions.sh.
@@ -171,16 +131,4 @@ func (c *conversion) size(variable string, least int) units.Bytes {
 		c.fail(o, err.Error())
 	}
 	return size
-}
-
-func (c *conversion) listRest() {
-	var rest []string
-	for _, variable := range slices.Sorted(maps.Keys(c.options)) {
-		if o := c.options[variable]; o.value != "" && !c.read[variable] && !slices.Contains(formOnly, variable) {
-			rest = append(rest, o.String())
-		}
-	}
-	if len(rest) > 0 {
-		c.notes = append(c.notes, "no counterpart: "+strings.Join(rest, ", "))
-	}
 }

@@ -3,6 +3,7 @@ package importer
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/remctl/remctl/internal/product/settings"
@@ -35,6 +36,9 @@ func (c *conversion) chooseScript() {
 		c.notes = append(c.notes, "no script is named, so the classes are remctl's defaults")
 	} else if !c.script.known {
 		c.notes = append(c.notes, fmt.Sprintf("%v is not one of SQM's own, so what it adds is left out", given))
+	}
+	if own := strings.ToLower(qdisc.value); !slices.Contains([]string{"", "cake", "cake_mq", "fq_codel"}, own) {
+		c.note("%v is left out: remctl takes its place", qdisc)
 	}
 	if name != "" || qdisc.value != "" {
 		c.ignore("SQM passes it to no qdisc", "TARGET")

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/remctl/remctl/internal/product/config"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/settings/config"
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -19,6 +19,8 @@ import (
 type queue struct {
 	direction settings.Direction
 	rate      units.Rate // 0 if it is not shaped
+	minRate   units.Rate // 0 if it does not follow the line
+	mirrors   bool       // incoming packets get the DSCP of their connection's outgoing ones
 	framing   framing
 	values    settings.Values // among perDirection, and "diffserv"; one that is absent keeps remctl's default
 	notes     []string
@@ -43,21 +45,31 @@ var perDirection = []string{"line", "overhead", "mpu", "link-layer", "hosts", "w
 
 // table builds the settings of one interface, keeping them valid at every step.
 type table struct {
+	name   string
 	values settings.Values
 	notes  []string
+	rules  int // that have been offered
 }
 
-// checkName refuses a name or glob that a configuration file cannot hold.
-func checkName(name string) error {
+func (t *table) note(format string, arguments ...any) {
+	t.notes = append(t.notes, fmt.Sprintf(format, arguments...))
+}
+
+func (t *table) entry(source string) Entry {
+	return Entry{Source: source, Interface: &config.Interface{Name: t.name, Values: t.values}, Notes: t.notes}
+}
+
+// CheckName refuses a name or glob that a configuration file cannot hold.
+func CheckName(name string) error {
 	if !utf8.ValidString(name) {
 		return errors.New("TOML cannot hold a name that is not UTF-8; match it with a glob instead")
 	}
 	return config.CheckName(name)
 }
 
-// entry joins two directions, of which at least one is shaped, under a name that has passed checkName.
-func (im Importer) entry(source, name string, out, in *queue, notes []string) Entry {
-	t := &table{values: settings.Values{}, notes: slices.Clone(notes)}
+// newTable joins two directions, of which at least one is shaped, under a name that has passed CheckName.
+func (im Importer) newTable(name string, out, in *queue, notes []string) *table {
+	t := &table{name: name, values: settings.Values{}, notes: slices.Clone(notes)}
 	if !out.shaped() {
 		t.notes = append(t.notes, "outgoing traffic is not shaped, but REM manages its queue if the interface has one")
 		// The framing is the line's, so it stands in the main table.
@@ -69,7 +81,7 @@ func (im Importer) entry(source, name string, out, in *queue, notes []string) En
 	t.notes = slices.Concat(t.notes, out.notes, in.notes)
 	for key, q := range map[string]*queue{settings.Rate: out, settings.IngressRate: in} {
 		if q.shaped() {
-			t.values[key] = rateText(q.rate)
+			t.values[key] = RateText(q.rate)
 		}
 	}
 
@@ -82,12 +94,73 @@ func (im Importer) entry(source, name string, out, in *queue, notes []string) En
 	}
 	maps.Copy(outValues, out.values)
 	maps.Copy(inValues, in.values)
+	t.chooseHosts(outValues, inValues, out.rate > in.rate && in.shaped())
 	for _, setting := range perDirection {
 		t.setBoth(setting, outValues[setting], inValues[setting])
 	}
 	t.setBoth("diffserv", out.values["diffserv"], "")
 	t.setBoth("ingress-diffserv", in.values["diffserv"], "")
-	return Entry{Source: source, Interface: &config.Interface{Name: name, Values: t.values}, Notes: t.notes}
+	switch {
+	case !in.mirrors:
+	case in.values["diffserv"] == string(settings.BestEffort):
+		t.note("ctinfo is left out: incoming traffic has no classes")
+	default:
+		t.offer("ingress-diffserv", string(settings.Mirror))
+	}
+	return t
+}
+
+// usersName matches the usual names of interfaces that face the users.
+var usersName = regexp.MustCompile(`^(br[-_]|lan|phy\d+-ap|iot|dmz)|guest`)
+
+// chooseHosts finds the users' end where the other tool was not told it. CAKE's default isolates both ends.
+func (t *table) chooseHosts(out, in settings.Values, sendsMore bool) {
+	const key, remote = "hosts", string(settings.HostsRemote)
+	switch {
+	case out[key] != "" || in[key] != "":
+		if out[key] == remote {
+			in[key] = cmp.Or(in[key], remote)
+		} else if in[key] == remote {
+			out[key] = cmp.Or(out[key], remote)
+		}
+	case usersName.MatchString(t.name) && !strings.Contains(t.name, "wan"):
+		out[key], in[key] = remote, remote
+		t.note("by its name it faces the users, so hosts is remote; remove that if it faces the Internet")
+	case sendsMore || strings.HasPrefix(t.name, "br") || strings.HasPrefix(t.name, "wl"):
+		t.note(`if it faces the users and not the Internet, add hosts = "remote"`)
+	}
+}
+
+// classes returns the set of classes for outgoing traffic.
+func (t *table) classes() settings.DiffServ {
+	resolved, _ := t.values.Resolve(settings.Egress)
+	return resolved.DiffServ
+}
+
+// addRules adds rules to those of a setting, or none of them if remctl cannot take them all.
+func (t *table) addRules(name string, rules []string) error {
+	const mostRules = 2000 // each addition checks all rules again
+	if t.rules += len(rules); t.rules > mostRules {
+		return fmt.Errorf("an import makes at most %d rules", mostRules)
+	}
+	all := t.values.Rules(name)
+	for _, rule := range rules {
+		all = appendNew(all, rule)
+	}
+	changed := maps.Clone(t.values)
+	changed[name] = strings.Join(all, "\n")
+	if err := changed.Check(); err != nil {
+		return err
+	}
+	t.values = changed
+	return nil
+}
+
+func appendNew(list []string, text string) []string {
+	if slices.Contains(list, text) {
+		return list
+	}
+	return append(list, text)
 }
 
 // setBoth sets a value, and another for incoming traffic if that differs. It writes no default that can go unsaid.
@@ -120,7 +193,8 @@ func (t *table) offer(key, text string) {
 	t.values = changed
 }
 
-func rateText(rate units.Rate) string {
+// RateText writes a rate as a setting takes it.
+func RateText(rate units.Rate) string {
 	switch bits := int64(rate); {
 	case bits%1e6 == 0:
 		return fmt.Sprintf("%dmbit", bits/1e6)
@@ -136,7 +210,7 @@ func checkRate(rate units.Rate) error {
 	if rate == 0 {
 		return nil
 	}
-	return errors.Unwrap(settings.Values{settings.Rate: rateText(min(rate, 1e18))}.CheckEach())
+	return errors.Unwrap(settings.Values{settings.Rate: RateText(min(rate, 1e18))}.CheckEach())
 }
 
 // bareIPNames matches the usual names of devices that carry IP packets without a link-layer header.
@@ -147,10 +221,8 @@ func (im Importer) header(name string) (size units.Bytes, reason string) {
 	if bareIPNames.MatchString(name) {
 		return 0, "on PPP and tunnels"
 	}
-	if im.Header != nil {
-		if size, found := im.Header(name); found {
-			return size, "on this device"
-		}
+	if device := im.lookUp(name); device.Found {
+		return device.Header, "on this device"
 	}
 	return units.EthernetHeader, "on Ethernet; add 14 to overhead if this is a PPP, tunnel or raw-IP device"
 }

@@ -2,11 +2,9 @@ package importer
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
-	"strings"
 
-	"github.com/remctl/remctl/internal/product/config"
+	"github.com/remctl/remctl/internal/product/settings/config"
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -15,8 +13,10 @@ const unknownWord = "\x00"
 
 // command is the arguments of one tc or ip command, or a line that tc has printed, put in the same form.
 type command struct {
-	source string
-	words  []string
+	source    string
+	words     []string
+	shown     bool // tc has printed it
+	statement *statement
 }
 
 // after returns the word that follows a keyword.
@@ -27,20 +27,13 @@ func (c command) after(keyword string) string {
 	return ""
 }
 
-var (
-	shownQdisc  = regexp.MustCompile(`(?m)^[ \t]*qdisc \w+ [0-9a-f]+: `)
-	shownDevice = regexp.MustCompile(`\btc\s.*\bq\w*\s+(?:s|l)\w*\s+dev\s+(\S+)`)
-	// strayOptions matches a part of CAKE's line, as is left when a terminal or a mail has wrapped it.
-	strayOptions = regexp.MustCompile(`\b(bandwidth \d|(raw|atm|ptm|noatm) overhead|split-gso)`)
-	shownAsJSON  = regexp.MustCompile(`^\s*\[\s*\{\s*"kind"`)
-)
-
-// otherShapers lists the qdiscs whose rates would be lost in silence if nothing were said.
+// otherShapers lists the other qdiscs that have a rate.
 var otherShapers = []string{"htb", "tbf", "hfsc"}
 
 // TC converts scripts that set CAKE up with tc, and the output of "tc qdisc show".
 func (im Importer) TC(paths []string) ([]Entry, error) {
-	var all devices
+	im.begin(TC)
+	all := devices{ledger: im.ledger}
 	for _, path := range paths {
 		name, text, err := im.read(path)
 		if err != nil {
@@ -50,10 +43,10 @@ func (im Importer) TC(paths []string) ([]Entry, error) {
 		switch {
 		case shownAsJSON.MatchString(text):
 			err = fmt.Errorf("%s: this is JSON; run `tc qdisc show` without -j", name)
-		case shownQdisc.MatchString(text):
-			commands, err = shownCommands(name, text)
+		case shownLine.MatchString(text):
+			commands, err = im.ledger.shownCommands(name, text)
 		default:
-			commands, err = scriptCommands(name, text)
+			commands, err = im.ledger.scriptCommands(name, text)
 		}
 		for ; err == nil && len(commands) > 0; commands = commands[1:] {
 			err = all.follow(commands[0])
@@ -66,67 +59,30 @@ func (im Importer) TC(paths []string) ([]Entry, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(entries) == 0 {
+	if len(entries) == 0 && !all.shaper {
 		return nil, fmt.Errorf("%s: found no CAKE qdisc; give a script with `tc qdisc add ... cake` lines, "+
 			"or the output of `tc qdisc show` while CAKE is running", nameOf(paths...))
 	}
-	if all.unread != "" {
-		entries = append(entries, Entry{Source: all.unread, Notes: []string{
-			"the file that is included here was not read; check that it does not change the values above"}})
+	for _, x := range all.where(func(x *device) bool { return x.hasFilters }) {
+		settle(x.ingressQdiscs)
 	}
-	return finish(entries)
+	return im.finish(entries)
 }
 
-// shownCommands turns each qdisc that tc has printed into the command that would add it.
-func shownCommands(name, text string) (commands []command, err error) {
-	var device string // tc leaves it out when asked about one device, but people paste the command too
-	for index, line := range strings.Split(text, "\n") {
-		words, source := strings.Fields(line), fmt.Sprintf("%s:%d", name, index+1)
-		if match := shownDevice.FindStringSubmatch(line); match != nil {
-			device = match[1]
-		}
-		if !shownQdisc.MatchString(line) {
-			if strayOptions.MatchString(line) {
-				return nil, fmt.Errorf("%s: expected a line that tc printed; give its output alone, "+
-					"with each qdisc on one line", source)
-			}
-			continue
-		}
-		kind, rest, head := words[1], words[3:], []string{"qdisc", "add"}
-		if device != "" && !slices.Contains(rest, "dev") {
-			head = append(head, "dev", device)
-		}
-		for len(rest) > 0 && slices.Contains([]string{"dev", "parent", "refcnt", "root", "offloaded"}, rest[0]) {
-			switch {
-			case rest[0] == "root":
-				head, rest = append(head, "root"), rest[1:]
-			case rest[0] == "offloaded" || len(rest) == 1:
-				rest = rest[1:]
-			default:
-				head, rest = append(head, rest[:2]...), rest[2:]
-			}
-		}
-		commands = append(commands, command{source, slices.Concat(head, []string{kind}, rest)})
-	}
-	return commands, nil
-}
-
-// follow takes note of a command whose first word is qdisc, filter, link or source.
+// follow takes note of a command whose first word is qdisc, filter or link.
 func (d *devices) follow(c command) error {
 	switch {
-	case c.words[0] == "source":
-		d.unread = c.source
 	case c.words[0] == "qdisc":
 		return d.followQdisc(c)
-	case c.words[0] == "filter" && slices.Contains(c.words, "mirred") && slices.Contains(c.words, "redirect"):
-		return d.followRedirect(c)
+	case c.words[0] == "filter":
+		return d.followFilter(c)
 	case c.words[0] == "link" && c.after("type") == "ifb":
 		name := c.words[2]
 		if name == "name" || name == "dev" {
 			name = c.after(name)
 		}
 		if ifb, err := d.named(config.Literal(name), c.source); err == nil {
-			ifb.isIFB = true
+			ifb.isIFB, ifb.ofCake = true, append(ifb.ofCake, c.statement)
 		}
 	}
 	return nil
@@ -141,21 +97,6 @@ func (d *devices) of(c command) (*device, error) {
 	default:
 		return d.named(config.Literal(name), c.source)
 	}
-}
-
-func (d *devices) followRedirect(c command) error {
-	head := command{c.source, c.words[:slices.Index(c.words, "mirred")]}
-	if !strings.HasPrefix(strings.ToLower(head.after("parent")), "ffff:") && !slices.Contains(head.words, "ingress") {
-		return nil
-	}
-	owner, err := d.of(head)
-	if err != nil {
-		return err
-	}
-	if owner.ifb, err = d.of(command{c.source, c.words[len(head.words):]}); err == nil {
-		owner.ifb.isIFB = true
-	}
-	return err
 }
 
 // kindIndex returns where the qdisc's kind stands, or the number of words if there is none.
@@ -179,35 +120,39 @@ func (d *devices) followQdisc(c command) error {
 	if index == len(c.words) {
 		return nil
 	}
-	head, kind := command{c.source, c.words[:index]}, c.words[index]
+	head, kind := command{source: c.source, words: c.words[:index]}, c.words[index]
 	isCake := kind == "cake" || kind == "cake_mq"
 	if kind == unknownWord || (isCake && slices.Contains(c.words, unknownWord)) {
 		return fmt.Errorf("%s: %s, or import the output of `tc qdisc show`", c.source, needsShell)
 	}
-	if !isCake && kind != "ingress" && kind != "clsact" && !slices.Contains(otherShapers, kind) {
+	if !isCake && kind != "ingress" && kind != "clsact" {
+		d.shaper = d.shaper || slices.Contains(otherShapers, kind)
+		c.statement.leaveOut("only CAKE is converted")
 		return nil
 	}
 	x, err := d.of(head)
 	switch {
-	case x == nil && !isCake: // nothing is lost with it
+	case x == nil && !isCake: // its note will do
 	case x == nil:
 		return err
-	case kind == "ingress" || kind == "clsact":
-		x.hasIngress = true
 	case !isCake:
-		x.note(fmt.Sprintf("the %s qdisc on %q is left out: only CAKE is converted", kind, x.name))
-	case head.after("parent") != "" && head.after("parent") != "root":
-		if !x.hasCake { // cake_mq shows a CAKE below itself for each transmit queue
-			x.note(fmt.Sprintf("the CAKE on %q is left out: it is not the root qdisc", x.name))
-		}
+		x.hasIngress, x.ingressQdiscs = true, append(x.ingressQdiscs, c.statement)
+		c.statement.leaveOut(fmt.Sprintf("no filter is shown for it; add the command `tc filter show dev %s ingress` "+
+			"and its output to the input", x.name))
+	case head.after("parent") == "" || head.after("parent") == "root":
+		x.ofCake = append(x.ofCake, c.statement)
+		return x.setCake(head, kind, c.words[index+1:])
+	case x.multiqueue: // cake_mq shows a CAKE below itself for each transmit queue
+		c.statement.settle()
 	default:
-		return x.setCake(head, c.words[index+1:])
+		d.shaper = true
+		c.statement.leaveOut("it is not the root qdisc")
 	}
 	return nil
 }
 
 // setCake adds a root CAKE. On one that is there, "change" and "replace" keep the options that they do not give.
-func (d *device) setCake(head command, options []string) (err error) {
+func (d *device) setCake(head command, kind string, options []string) (err error) {
 	if d.hasCake {
 		d.note(fmt.Sprintf("the CAKE on %q is set more than once; the last setting counts", d.name))
 	}
@@ -215,7 +160,7 @@ func (d *device) setCake(head command, options []string) (err error) {
 		options = slices.Concat(d.words, []string{nextCommand}, options)
 	}
 	d.hasCake, d.source, d.words, d.sizeTable = true, head.source, options, units.Framing{}
-	if len(options) > mostOptions {
+	if d.multiqueue = kind == "cake_mq"; len(options) > mostOptions {
 		return fmt.Errorf("%s: more than %d options for one CAKE", head.source, mostOptions)
 	}
 	if text := head.after("overhead"); text != "" {
@@ -224,8 +169,12 @@ func (d *device) setCake(head command, options []string) (err error) {
 	if text := head.after("mpu"); text != "" && err == nil {
 		d.sizeTable.MPU, err = parseSize(text, 0, 512)
 	}
-	if layer := head.after("linklayer"); layer == "atm" || layer == "adsl" {
+	switch layer := head.after("linklayer"); layer {
+	case "atm", "adsl":
 		d.sizeTable.LinkLayer = units.ATM
+	case "", "ethernet":
+	default:
+		err = fmt.Errorf("%.40q is not one of ethernet, atm, adsl", layer)
 	}
 	if err != nil {
 		return fmt.Errorf("%s: stab: %w", head.source, err)

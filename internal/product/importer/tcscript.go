@@ -2,6 +2,7 @@ package importer
 
 import (
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -10,23 +11,32 @@ import (
 
 // scriptReader finds the tc and ip commands of a script, in every branch and function.
 type scriptReader struct {
-	name     string
-	known    variables
-	commands []command
+	*ledger
+	name, text      string
+	known           variables
+	used, functions map[string]bool
+	commands        []command
 }
 
-func scriptCommands(name, text string) ([]command, error) {
-	file, err := parseShell(name, shellPrompt.ReplaceAllStringFunc(text, withoutPrompt))
+func (l *ledger) scriptCommands(name, text string) ([]command, error) {
+	text = shellPrompt.ReplaceAllStringFunc(text, withoutPrompt)
+	file, err := parseShell(name, text)
 	if err != nil {
 		return nil, err
 	}
-	r := &scriptReader{name: name, known: variables{}}
+	r := &scriptReader{
+		ledger: l, name: name, text: text, known: variables{}, used: usedVariables(file), functions: map[string]bool{},
+	}
 	var branchEnd syntax.Pos
 	syntax.Walk(file, func(node syntax.Node) bool {
 		switch node := node.(type) {
 		case *syntax.IfClause, *syntax.CaseClause, *syntax.WhileClause, *syntax.ForClause, *syntax.BinaryCmd:
 			if node.End().After(branchEnd) || !branchEnd.IsValid() {
 				branchEnd = node.End()
+			}
+		case *syntax.FuncDecl:
+			if node.Name != nil {
+				r.functions[node.Name.Value] = true
 			}
 		case *syntax.WordIter:
 			r.known[node.Name.Value] = nil
@@ -50,6 +60,9 @@ func (r *scriptReader) statement(statement *syntax.Stmt, inBranch bool) {
 		if assignment.Naked {
 			continue
 		}
+		if !r.used[assignment.Name.Value] {
+			r.enter(place(r.name, assignment), "the variable "+assignment.Name.Value).leaveOut("nothing uses it")
+		}
 		old, wasSet := r.known[assignment.Name.Value]
 		// Which of two values counts would depend on a condition.
 		if value, _ := r.known.assign(assignment); inBranch && wasSet && (old == nil || *old != value) {
@@ -57,7 +70,7 @@ func (r *scriptReader) statement(statement *syntax.Stmt, inBranch bool) {
 		}
 	}
 	call, isCall := statement.Cmd.(*syntax.CallExpr)
-	if !isCall {
+	if !isCall || len(call.Args) == 0 {
 		return
 	}
 	var words []string
@@ -71,12 +84,36 @@ func (r *scriptReader) statement(statement *syntax.Stmt, inBranch bool) {
 			break
 		}
 	}
-	if len(words) > 1 && (words[0] == "." || words[0] == "source") {
-		r.commands = append(r.commands, command{place(r.name, statement), []string{"source"}})
+	switch addition := additionIn(words); {
+	case len(words) == 0:
+	case addition != nil:
+		r.commands = append(r.commands,
+			command{source: place(r.name, statement), words: addition, statement: r.enterNode(call)})
+	case words[0] == "." || words[0] == "source":
+		r.enterNode(call).leaveOut("that file was not read; check that it does not change the values")
+	case r.functions[words[0]]: // its commands are read where it is defined
+	case !setsNothing.MatchString(strings.Join(words, " ")) || slices.ContainsFunc(statement.Redirs, writesFile):
+		r.enterNode(statement)
 	}
-	if words = additionIn(words); words != nil {
-		r.commands = append(r.commands, command{place(r.name, statement), words})
-	}
+}
+
+// setsNothing matches the commands that only print, test, wait, load modules, clear the way or bring a device up.
+var setsNothing = regexp.MustCompile(`^(sudo )?(\S*/)?(` +
+	`(echo|printf|logger|set|exit|return|shift|true|false|:|\[|test|sleep|command -v|which)( |$)|` +
+	`(modprobe|insmod|rmmod) |` +
+	`(tc|ip|\x00) (-\S+ )*(q|qdisc|filter|class|link) (del|delete|show|list|ls)\b|` +
+	`((ip|\x00) link set (dev )?|ifconfig )\S+ (up|down)$)`)
+
+func writesFile(redirect *syntax.Redirect) bool {
+	return (redirect.Op == syntax.RdrOut || redirect.Op == syntax.AppOut) && redirect.Word.Lit() != "/dev/null"
+}
+
+// enterNode enters a part of the script in the ledger, as it is written.
+func (r *scriptReader) enterNode(node syntax.Node) *statement {
+	const longestShown = 2000
+	start, end := min(int(node.Pos().Offset()), len(r.text)), min(int(node.End().Offset()), len(r.text))
+	text := strings.ReplaceAll(r.text[start:max(start, min(end, start+longestShown))], "\\\n", " ")
+	return r.enter(place(r.name, node), quotedList(strings.Fields(text)))
 }
 
 // additionIn returns the words from "qdisc add" or its like on, spelled out, whatever runs them: tc, $TC, sudo or

@@ -5,7 +5,8 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/remctl/remctl/internal/product/config"
+	"github.com/remctl/remctl/internal/product/settings/config"
+	"github.com/remctl/remctl/internal/product/text/uci"
 )
 
 const (
@@ -25,77 +26,75 @@ var uciNames = map[string]string{
 }
 
 var (
-	identifier  = regexp.MustCompile(`^[A-Za-z_]\w{0,63}$`)
 	uciFileLine = regexp.MustCompile(`(?mi)^[ \t]*(package|config|option|list)[ \t]`)
 	uciShowLine = regexp.MustCompile(`(?m)^[ \t]*sqm\.\S+=`)
-	uciShowWord = regexp.MustCompile(`(?s)^(\w+)\.([\w@\[\]-]+)(?:\.(\w{1,64}))?=(.*)$`)
 	// People paste the command and the prompt after it along with the output.
-	shellPrompt = regexp.MustCompile(`(?m)^[ \t]*(\S+@\S+[#$]|\$ |uci (show|export) |cat /).*$`)
+	shellPrompt = regexp.MustCompile(`(?m)^[ \t]*(\S+@\S+[#$]|\$ |uci (show|export)\b|cat /).*$`)
 )
 
-// newUCISection returns a section that is disabled until it says otherwise, as in OpenWrt.
-func newUCISection(source string) section {
-	return section{source: source, options: map[string]option{enabledVariable: {name: "enabled", value: "0"}}}
-}
-
-// readUCI reads every section, as SQM does whatever its type.
-func readUCI(name, text string) (sections []section, err error) {
-	lines, err := splitUCI(name, shellPrompt.ReplaceAllString(text, ""))
-	if err != nil {
-		return nil, err
+// readUCI returns the sections of OpenWrt's file for a package, or of what `uci show` prints for it.
+func (im Importer) readUCI(name, text, uciPackage string) (sections []uci.Section, err error) {
+	if text = shellPrompt.ReplaceAllString(text, ""); uciFileLine.MatchString(text) {
+		sections, err = uci.Parse(text)
+	} else {
+		sections, err = uci.ParseShow(text, uciPackage)
+		im.enterOtherPackages(name, text, uciPackage)
 	}
-	for _, l := range lines {
-		keyword := l.words[0]
-		isOption := (keyword == "option" || keyword == "list") && len(l.words) >= 2 && len(l.words) <= 3
-		switch {
-		case keyword == "package":
-		case keyword == "config" && len(sections) == config.MostInterfaces:
-			return nil, tooMany(l.source)
-		case keyword == "config":
-			sections = append(sections, newUCISection(l.source))
-		case !isOption || len(sections) == 0 || !identifier.MatchString(l.words[1]):
-			return nil, fmt.Errorf("%s: expected `config queue`, or `option NAME 'VALUE'` below that", l.source)
-		default:
-			o := option{name: l.words[1], value: strings.Join(l.words[2:], ""), source: l.source}
-			if err := sections[len(sections)-1].setUCI(o); err != nil {
-				return nil, err
-			}
-		}
+	if err != nil {
+		return nil, fmt.Errorf("%s:%w", name, err)
 	}
 	return sections, nil
 }
 
-// readUCIShow reads lines such as sqm.wan.upload='19000', and skips those of OpenWrt's other packages.
-func readUCIShow(name, text string) (sections []section, err error) {
-	lines, err := splitUCI(name, shellPrompt.ReplaceAllString(text, ""))
+var shownPackage = regexp.MustCompile(`^\s*([\w-]+)\.\S+=`)
+
+// enterOtherPackages accounts for the lines of `uci show` that belong to other programs.
+func (im Importer) enterOtherPackages(name, text, uciPackage string) {
+	seen := map[string]bool{uciPackage: true}
+	for index, line := range strings.Split(text, "\n") {
+		if match := shownPackage.FindStringSubmatch(line); match != nil && !seen[match[1]] {
+			seen[match[1]] = true
+			im.ledger.enter(fmt.Sprintf("%s:%d", name, index+1), fmt.Sprintf("the package %.40q", match[1]))
+		}
+	}
+}
+
+// enterUCI enters the options of a section in the ledger, and has set put each in its place.
+func (im Importer) enterUCI(name string, from uci.Section, set func(section, string, option) error) (section, error) {
+	s := newSection(fmt.Sprintf("%s:%d", name, from.Line))
+	for _, o := range from.Options {
+		source := fmt.Sprintf("%s:%d", name, o.Line)
+		entered := im.ledger.enterOption(option{name: o.Name, value: o.Text(), source: source})
+		if err := set(s, o.Name, entered); err != nil {
+			return s, err
+		}
+	}
+	return s, nil
+}
+
+// readOpenWrtSQM reads every section, as SQM does whatever its type. Each is disabled until it says otherwise.
+func (im Importer) readOpenWrtSQM(name, text string) (sections []section, err error) {
+	parsed, err := im.readUCI(name, text, "sqm")
 	if err != nil {
 		return nil, err
 	}
-	byName := map[string]section{}
-	for _, l := range lines {
-		match := uciShowWord.FindStringSubmatch(strings.Join(l.words, " "))
-		if match == nil {
-			return nil, fmt.Errorf("%s: expected a line of `uci show sqm`, such as sqm.wan.upload='19000'", l.source)
+	for _, from := range parsed {
+		s, err := im.enterUCI(name, from, section.setUCI)
+		if err != nil {
+			return nil, err
 		}
-		if match[1] != "sqm" {
-			continue
+		if len(sections) == config.MostInterfaces {
+			return nil, tooMany(s.source)
 		}
-		if _, found := byName[match[2]]; !found {
-			byName[match[2]] = newUCISection(l.source)
-			if sections = append(sections, byName[match[2]]); len(sections) > config.MostInterfaces {
-				return nil, tooMany(l.source)
-			}
+		if _, given := s.options[enabledVariable]; !given {
+			s.options[enabledVariable] = option{name: "enabled", value: "0"}
 		}
-		if match[3] != "" {
-			if err := byName[match[2]].setUCI(option{name: match[3], value: match[4], source: l.source}); err != nil {
-				return nil, err
-			}
-		}
+		sections = append(sections, s)
 	}
 	return sections, nil
 }
 
-func (s section) setUCI(o option) error {
+func (s section) setUCI(_ string, o option) error {
 	for variable, name := range uciNames {
 		if name == o.name {
 			return s.set(variable, o)

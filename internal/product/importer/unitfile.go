@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -23,6 +24,22 @@ func (s unitSection) last(key string) option {
 		}
 	}
 	return option{}
+}
+
+// unknown returns the assignments whose keys are not among these.
+func (s unitSection) unknown(keys ...string) []option {
+	return slices.DeleteFunc(slices.Clone(s.options), func(o option) bool {
+		return o.value == "" || slices.Contains(keys, o.name)
+	})
+}
+
+// String names the keys alone, since other sections may hold secrets.
+func (s unitSection) String() string {
+	var keys []string
+	for _, o := range s.options[:min(len(s.options), mostOptions)] {
+		keys = appendNew(keys, o.name)
+	}
+	return fmt.Sprintf("[%s] with %.300s", s.name, cmp.Or(strings.Join(keys, ", "), "no keys"))
 }
 
 var (

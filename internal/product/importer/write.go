@@ -3,6 +3,8 @@ package importer
 import (
 	"strings"
 	"unicode"
+
+	"github.com/remctl/remctl/internal/product/settings/config"
 )
 
 // Remarks returns the entry's notes, each with its source, as text that is safe on one line.
@@ -14,7 +16,12 @@ func (e Entry) Remarks() (remarks []string) {
 }
 
 // TOML returns a configuration file, with the notes as comments.
-func TOML(entries []Entry) string {
+func TOML(entries []Entry) string { return file(entries, config.Interface.TOML) }
+
+// UCI is TOML in OpenWrt's format.
+func UCI(entries []Entry) string { return file(entries, config.Interface.UCI) }
+
+func file(entries []Entry, format func(config.Interface) string) string {
 	var blocks []string
 	for _, entry := range entries {
 		block := "# " + oneLine(entry.Source) + "\n"
@@ -22,7 +29,7 @@ func TOML(entries []Entry) string {
 			block += "#   " + oneLine(note) + "\n"
 		}
 		if entry.Interface != nil {
-			block += entry.Interface.TOML()
+			block += format(*entry.Interface)
 		}
 		blocks = append(blocks, block)
 	}

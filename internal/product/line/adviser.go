@@ -57,6 +57,7 @@ func (a *adviser) add(e evidence, rate units.Rate) {
 		carried := units.RateOf(e.crossed-a.from.crossed, e.crossedAt-a.from.crossedAt)
 		switch mean := a.sum / time.Duration(a.count); {
 		case a.excused || carried <= 0:
+		case rate > 0 && carried > rate && e.excess < a.from.excess-harmless: // What a higher rate left is draining.
 		case a.shortest > e.threshold+harmless:
 			a.note(Advice{Place: Modem, Delay: mean, Line: carried})
 		case mean <= e.threshold+harmless && rate > 0 && carried >= fullShare*rate:

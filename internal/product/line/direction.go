@@ -11,8 +11,6 @@ const (
 	quietRate = 500 * units.Kbit
 	// A smaller delay is never taken for a queue.
 	leastThreshold = time.Millisecond
-	// On a line whose rate keeps changing, a short queue fills the moments when it rises. This is per unit of unrest.
-	unrestThreshold = 25 * time.Millisecond
 	// The reported delay is an average over about this long.
 	delayWindow = 500 * time.Millisecond
 )
@@ -20,15 +18,10 @@ const (
 // sample is what one reply says about one direction.
 type sample struct {
 	source, trusted reflectorSet
-	lost            int // probes to this reflector since its last reply
+	overflows       bool // two or more probes in a row were lost before this one
 	sent, received  time.Duration
-	roundTrip       time.Duration // the path's own
 	excess          time.Duration // the delay above the base
 	fall            time.Duration // of the base, by this sample
-
-	released      units.Bytes   // by the shaper, before the probe left
-	releasedSince units.Bytes   // and from then on,
-	releasedFor   time.Duration // for this long
 
 	// The line had carried this many bytes when it carried the probe, at this time.
 	crossed   units.Bytes
@@ -37,6 +30,8 @@ type sample struct {
 	crowded   bool // the delay includes the other direction, where traffic flows that nothing shapes
 	elsewhere bool // any queue is more likely in the other direction
 }
+
+func (s sample) roundTrip() time.Duration { return s.received - s.sent }
 
 // direction holds what following and observing have in common.
 type direction struct {
@@ -48,6 +43,7 @@ type direction struct {
 	follower follower
 	adviser  adviser
 	busyAt   time.Duration
+	beside   time.Duration // the other direction's packetWait, while the two share their delays
 }
 
 func (d *direction) isFollowed() bool { return d.limits.Min > 0 }
@@ -99,10 +95,19 @@ func (d *direction) isUnshapedBeside(other *direction) bool {
 	return d.limits.Max == 0 && d.load.rate > max(other.load.rate/5, 2*quietRate)
 }
 
-// threshold is the delay above the base from which a queue is assumed. A probe may wait for a packet on any line.
+// packetWait is how long a probe may wait on a busy line that has no queue.
+func (d *direction) packetWait() time.Duration {
+	return leastThreshold + d.rate().Time(units.FullFrame)
+}
+
+// threshold is the delay above the base from which a queue is assumed.
 func (d *direction) threshold() time.Duration {
-	least := leastThreshold + d.rate().Time(units.FullFrame) + scale(unrestThreshold, d.follower.unrest)
-	return max(least, d.jitter.reach)
+	return max(d.packetWait()+d.beside, d.jitter.reach)
+}
+
+// isClear reports whether a delay above the base shows no queue of this direction's making.
+func (d *direction) isClear(excess time.Duration) bool {
+	return excess <= d.follower.foreign+d.threshold()
 }
 
 func (d *direction) advance(now time.Duration, silent bool) {
@@ -112,25 +117,24 @@ func (d *direction) advance(now time.Duration, silent bool) {
 	if silent {
 		d.delay = 0
 	}
-	switch {
-	case !d.isFollowed():
-	case silent || now-d.busyAt >= idleAfter:
+	if d.isFollowed() && (silent || now-d.busyAt >= idleAfter) {
 		d.follower.rest()
-	case d.history.since(sample{received: now}) > outage: // The replies may have ended while the rate was too high.
-		d.follower.rate = min(d.follower.rate, d.follower.safeRate())
 	}
 }
 
-// add takes in a sample, and reports whether a trial has shown that the delay is not of this direction's making.
-func (d *direction) add(s sample) (foreign bool) {
+// add takes in a sample, and reports whether a cut has failed to shorten the delay.
+func (d *direction) add(s sample) (failed bool) {
+	s.overflows = s.overflows && s.excess > 4*d.threshold() // Without a queue, the losses were chance.
 	elapsed := d.history.add(s)
-	if !d.isQuiet() || !d.jitter.isKnown() { // An idle radio sleeps, and has more jitter than a busy one.
+	// An idle radio sleeps, and has more jitter than a busy one. Under a ceiling far above the line, TCP's bursts
+	// pass the shaper and look like jitter.
+	if d.isQuiet() && !d.jitter.isKnown() || !d.isQuiet() && (d.follower.measured > 0 || !d.isFollowed()) {
 		d.jitter.add(s)
 	}
-	d.delay += scale(s.excess-d.delay, min(elapsed.Seconds()/delayWindow.Seconds(), 1))
+	d.delay += scale(max(s.excess-d.follower.foreign, 0)-d.delay, min(elapsed.Seconds()/delayWindow.Seconds(), 1))
 	seen := evidence{
 		sample: s, elapsed: elapsed, history: &d.history,
-		threshold: d.threshold(), jitter: d.jitter.reach, load: d.load, quiet: d.isQuiet(),
+		threshold: d.threshold(), load: d.load, quiet: d.isQuiet(),
 	}
 	if d.isFollowed() {
 		return d.follower.add(seen)
@@ -145,7 +149,6 @@ type evidence struct {
 	elapsed   time.Duration // since the reply before
 	history   *history
 	threshold time.Duration
-	jitter    time.Duration
 	load      load
 	quiet     bool
 }

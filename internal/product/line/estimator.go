@@ -21,7 +21,7 @@ type probe struct {
 type Estimator struct {
 	reflectors []reflector
 	directions [2]direction
-	suspicion  suspicion
+	turns      turns
 
 	probes  [remembered]probe
 	next    uint16 // sequence
@@ -31,11 +31,11 @@ type Estimator struct {
 	started time.Duration
 	busyAt  time.Duration // when there last was traffic
 	heardAt time.Duration
-	latest  witness
+	latest  lastReply
 }
 
-// witness is a reply that the next one may contradict.
-type witness struct {
+// lastReply is a reply that the next one may contradict.
+type lastReply struct {
 	reflector int
 	sent      time.Duration // of the newest probe that has been used
 	late      time.Duration // above the reflector's shortest round trip
@@ -131,10 +131,10 @@ func (e *Estimator) NextProbe() time.Duration {
 // Probe returns the probe to send now.
 func (e *Estimator) Probe(at Reading) (reflector int, sequence uint16) {
 	// The trusted reflectors take turns, and each of the others gets a probe a second to show that it has recovered.
-	longest := time.Duration(math.MinInt64)
+	longest, trusted := time.Duration(math.MinInt64), e.trusted()
 	for index, r := range e.reflectors {
 		wait := at.Now - r.askedAt
-		if !e.isTrusted(index) {
+		if !trusted.has(index) {
 			wait -= idleInterval
 		}
 		if wait > longest {
@@ -151,15 +151,28 @@ func (e *Estimator) Probe(at Reading) (reflector int, sequence uint16) {
 	return reflector, sequence
 }
 
-// isTrusted compares a reflector with the best settled one, so a fault of the line itself counts against none.
-func (e *Estimator) isTrusted(index int) bool {
-	r := &e.reflectors[index]
-	for _, other := range e.reflectors {
-		if other.settled && other.isAnswering(e.sentAt) && other.outranks(r) {
-			return false
+// trusted returns the reflectors whose replies are used. They are compared with each other, so a fault of the line
+// itself counts against none.
+func (e *Estimator) trusted() (set reflectorSet) {
+	fewest, best := 1.0, 0
+	for _, r := range e.reflectors {
+		if r.isAnswering(e.sentAt) {
+			fewest = min(fewest, r.faults)
 		}
 	}
-	return true
+	for index, r := range e.reflectors {
+		rank := 0
+		if r.isAnswering(e.sentAt) && r.faults <= fewest+distrusted {
+			rank = r.rank()
+		}
+		if rank > best {
+			best, set = rank, 0
+		}
+		if rank == best {
+			set |= 1 << index
+		}
+	}
+	return set
 }
 
 // Receive takes in a reply. It ignores one that is a duplicate, or that answers no probe.
@@ -177,44 +190,38 @@ func (e *Estimator) Receive(at Reading, reply Reply) {
 		r.fault() // A later probe has overtaken it, so it brings no news.
 		return
 	}
-	if !e.crossExamine(p, at.Now-p.Now-r.roundTrip, excess) {
+	if !e.compareReplies(p, at.Now-p.Now-r.roundTrip, excess) {
 		return
 	}
-	var trusted reflectorSet
-	for index := range e.reflectors {
-		if e.isTrusted(index) {
-			trusted |= 1 << index
-		}
-	}
+	trusted := e.trusted()
 	var samples [2]sample
 	for d := range samples {
-		released := p.Traffic[d].Released
 		samples[d] = sample{
-			source: 1 << p.reflector, trusted: trusted, lost: lost,
-			sent: p.Now, received: at.Now, roundTrip: r.roundTrip, excess: excess[d], fall: fall[d],
-			released: released, releasedSince: at.Traffic[d].Released - released,
-			releasedFor: at.Now - at.Traffic[d].Age - p.Now,
-			crossed:     released, crossedAt: p.Now + excess[d],
+			source: 1 << p.reflector, trusted: trusted, overflows: lost > 1,
+			sent: p.Now, received: at.Now, excess: excess[d], fall: fall[d],
+			crossed: p.Traffic[d].Released, crossedAt: p.Now + excess[d],
 		}
 	}
 	samples[Ingress].crossed, samples[Ingress].crossedAt = at.Traffic[Ingress].Arrived, at.Now
-	e.apply(samples, reply.Stamped)
+	e.apply(samples, r.stamps != noStamps)
 }
 
-// crossExamine lets a trusted reply judge the one before it: a queue in the line delays the probes to all
+// compareReplies lets a reply judge the one before it: a queue in the line delays the probes to all
 // reflectors. It reports whether the reply is to be used.
-func (e *Estimator) crossExamine(p *probe, late time.Duration, excess [2]time.Duration) bool {
-	trusted := e.isTrusted(p.reflector)
+func (e *Estimator) compareReplies(p *probe, late time.Duration, excess [2]time.Duration) bool {
+	r, trusted := &e.reflectors[p.reflector], e.trusted().has(p.reflector)
 	if last := &e.reflectors[e.latest.reflector]; e.latest.pending {
 		tolerance, empty := disagreement, true
 		for d := range e.directions {
 			// Beside a followed direction, the queue of one that is not may never end.
 			if e.directions[d].isFollowed() || !e.directions[1-d].isFollowed() {
-				tolerance, empty = tolerance+excess[d]/4, empty && excess[d] <= e.directions[d].threshold()
+				tolerance, empty = tolerance+excess[d]/4, empty && e.directions[d].isClear(excess[d])
 			}
 		}
 		last.settled = last.settled || trusted && empty
-		if trusted && e.latest.reflector != p.reflector && e.latest.late > late+tolerance {
+		// Some lines serve ICMP ahead of their queue, so it proves nothing against remctl reflect.
+		mayJudge := r != last && (trusted || r.settled && last.stamps != udpStamps)
+		if mayJudge && e.latest.late > late+tolerance {
 			last.fault()
 		} else {
 			last.merit()
@@ -222,41 +229,37 @@ func (e *Estimator) crossExamine(p *probe, late time.Duration, excess [2]time.Du
 	}
 	e.latest.reflector, e.latest.late, e.latest.pending = p.reflector, late, true
 	if trusted {
-		e.latest.sent, e.reflectors[p.reflector].settled = p.Now, true
+		e.latest.sent, r.settled = p.Now, true
 	}
 	return trusted
 }
 
 // apply hands each direction its sample.
 func (e *Estimator) apply(samples [2]sample, stamped bool) {
-	if stamped {
-		e.suspicion = suspicion{}
-	} else {
-		e.suspicion.update(&e.directions, samples)
+	shared := !stamped && e.directions[Egress].isFollowed() && e.directions[Ingress].isFollowed()
+	for d := range e.directions {
+		if e.directions[d].beside = 0; shared && !e.directions[1-d].isQuiet() {
+			e.directions[d].beside = e.directions[1-d].packetWait()
+		}
 	}
-	var foreign [2]bool
+	if shared {
+		e.turns.update(&e.directions, samples)
+	}
+	var failed [2]bool
 	for _, d := range []Direction{Egress, Ingress} {
 		this, other := &e.directions[d], &e.directions[d.opposite()]
-		samples[d].elsewhere = !stamped && (e.suspicion.excuses(d) || this.defersTo(other))
+		samples[d].elsewhere = shared && e.turns.waits(d) || !stamped && this.defersTo(other)
 		samples[d].crowded = !stamped && other.isUnshapedBeside(this)
-		if this.follower.doubt.review(samples[d].trusted); this.follower.doubt.holds(samples[d].received) {
-			drift := min(samples[d].excess, scale(this.history.since(samples[d]), foreignSlope))
-			samples[d].excess -= drift
-			e.raiseBase(d, drift)
-		}
-		foreign[d] = this.add(samples[d])
+		failed[d] = this.add(samples[d])
 	}
-	for d, isForeign := range e.suspicion.verdict(&e.directions, foreign) {
-		if this := &e.directions[d]; isForeign {
-			if this.history.usable = 0; this.follower.distrust(samples[d]) {
-				e.raiseBase(Direction(d), samples[d].excess-this.jitter.reach/2)
-			}
+	for d := range e.directions {
+		if this := &e.directions[d]; failed[d] || shared && failed[1-d] {
+			this.history.usable = 0
+			this.follower.accept(samples[d], this.jitter.reach)
 		}
 	}
-}
-
-func (e *Estimator) raiseBase(d Direction, by time.Duration) {
+	// The line has no queue after such a cut, and the delay may be this reflector's own. So the others get a say.
 	for index := range e.reflectors {
-		e.reflectors[index].base[d] += by
+		e.reflectors[index].settled = e.reflectors[index].settled || failed != [2]bool{} && e.reflectors[index].known
 	}
 }

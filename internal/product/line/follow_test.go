@@ -44,14 +44,14 @@ func TestFollowsGeneratedLines(t *testing.T) {
 		slot           [2]float64
 		goodput, delay float64
 	}{
-		{"steps", lines.Stepped, Egress, 0.04, [2]float64{}, 89, 6},
-		{"swells", lines.Swelling, Egress, 0.04, [2]float64{}, 95, 5},
-		{"satellite", lines.Satellite, Egress, 0.04, [2]float64{}, 92, 6},
-		{"satellite with slots", lines.Satellite, Egress, 0.04, [2]float64{0.001, 0.012}, 85, 11},
-		{"swells with long slots", lines.Swelling, Egress, 0.04, [2]float64{0.005, 0.03}, 80, 20},
-		{"steps on a short path", lines.Stepped, Egress, 0.01, [2]float64{}, 90, 5},
-		{"swells on a long path", lines.Swelling, Egress, 0.15, [2]float64{}, 72, 8},
-		{"incoming steps", lines.Stepped, Ingress, 0.04, [2]float64{}, 88, 8},
+		{"steps", lines.Stepped, Egress, 0.04, [2]float64{}, 93, 3.5},
+		{"swells", lines.Swelling, Egress, 0.04, [2]float64{}, 98, 4},
+		{"satellite", lines.Satellite, Egress, 0.04, [2]float64{}, 93, 4.5},
+		{"satellite with slots", lines.Satellite, Egress, 0.04, [2]float64{0.001, 0.012}, 88, 7},
+		{"swells with long slots", lines.Swelling, Egress, 0.04, [2]float64{0.005, 0.03}, 90, 13.5},
+		{"steps on a short path", lines.Stepped, Egress, 0.01, [2]float64{}, 94, 2.5},
+		{"swells on a long path", lines.Swelling, Egress, 0.15, [2]float64{}, 83, 4},
+		{"incoming steps", lines.Stepped, Ingress, 0.04, [2]float64{}, 93, 5.5},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			const seeds = 6
@@ -122,7 +122,7 @@ func TestRecoversFromAnOutage(t *testing.T) {
 
 func TestOneBadReflectorOfThreeDoesNoHarm(t *testing.T) {
 	for name, bad := range map[string]host{
-		"congested":    {extra: func(t float64) float64 { return 0.08 * math.Mod(t/7, 1) }},
+		"congested":    {extra: congested},
 		"rate-limited": {perSecond: 1},
 		"dying":        {dead: during(20, 60, 1, 0)},
 		"dead":         {dead: constant(1)},
@@ -283,4 +283,66 @@ func TestWithoutRepliesTheRateHoldsNearItsMedian(t *testing.T) {
 	if s.seconds = 52; s.run().estimator.Silent(units.Seconds(s.seconds)) {
 		t.Error("the silence is reported after the replies have returned")
 	}
+}
+
+func TestSpikesOfDelayCostAStreamNothing(t *testing.T) {
+	for _, ceiling := range []float64{20, 100} {
+		for _, gap := range []float64{0, 1.0 / 60, 0.0331, 0.0402} {
+			for d := range 2 {
+				s := scenario{seconds: 60, roundTrip: replay(1, 0.02, 0.02, 0.02, 0.02, 0.12)}
+				s.ways[d] = way{line: constant(20), min: 1, max: ceiling, flood: 6, burstGap: gap}
+				if got := s.run().outcomes[d]; got.dropped > 0.005*got.carried {
+					t.Errorf("direction %d, ceiling %g, bursts every %.3f s: %.1f %% lost",
+						d, ceiling, gap, 100*got.dropped/got.carried)
+				}
+			}
+		}
+	}
+}
+
+func TestFindsTheLineFromAnyCeiling(t *testing.T) {
+	for _, ceiling := range []float64{10, 100, 1000, 100_000} {
+		for d := range 2 {
+			s := scenario{seconds: 20, from: 3, roundTrip: constant(0.02)}
+			s.ways[d] = way{line: constant(10), min: 1, max: ceiling, flows: 4}
+			expect(t, s.run().outcomes[d], 96, [2]float64{Egress: 4, Ingress: 7}[d])
+		}
+	}
+}
+
+// clocks are offsets of reflectors' clocks.
+var clocks = map[string]struct {
+	grain  float64
+	offset curve
+}{
+	"midnight": {0.001, func(t float64) float64 { return math.Mod(t+86380, 86400) - t }},
+	"drifting": {0.001, func(t float64) float64 { return 5000 - 150e-6*t }},
+	"coarse":   {0.0156, constant(5000)},
+	"stopped":  {0.001, func(t float64) float64 { return 5000 - t }},
+	"seconds":  {1, constant(5000)},
+	"fast":     {0.001, func(t float64) float64 { return 999 * t }},
+}
+
+func TestNoClockInICMPTimestampsMisleads(t *testing.T) {
+	for name, clock := range clocks {
+		t.Run(name, func(t *testing.T) {
+			s := upload(followed(replay(10, 20, 10)))
+			s.hosts = []host{{stamps: true, grain: clock.grain, clock: clock.offset}}
+			expect(t, s.egress(), 94, 6)
+		})
+	}
+}
+
+func TestACongestedReflectorWithTimestampsGivesWayToEchoes(t *testing.T) {
+	s := upload(followed(constant(20)))
+	s.from, s.hosts = 5, []host{{}, {}, {stamps: true, grain: 0.001, extra: congested}}
+	expect(t, s.egress(), 94, 5)
+}
+
+func congested(t float64) float64 { return 0.08 * math.Mod(t/7, 1) }
+
+func TestALineThatServesPingsFirstIsFollowedByUDP(t *testing.T) {
+	s := upload(followed(replay(10, 20, 10)))
+	s.hosts = []host{{skips: true}, {skips: true, stamps: true, grain: 0.001}, {stamps: true}}
+	expect(t, s.egress(), 94, 5)
 }

@@ -28,9 +28,8 @@ type Limits struct {
 
 // Traffic counts one direction's bytes as the line charges them, from any fixed moment.
 type Traffic struct {
-	Released units.Bytes   // by the shaper
-	Age      time.Duration // of Released, which for a reply may be the pricer's last sample
-	Arrived  units.Bytes   // from the line, including what the shaper then dropped; for Ingress only
+	Released units.Bytes // by the shaper
+	Arrived  units.Bytes // from the line, including what the shaper then dropped; for Ingress only
 }
 
 // Reading is the time, counted from any moment in the past, and the counters at that time.
@@ -45,6 +44,7 @@ type Reply struct {
 	Sequence  uint16
 	Stamped   bool
 	Stamp     time.Duration // when the probe arrived, on the reflector's own clock
+	ICMP      bool          // the stamp is an ICMP timestamp, in whole milliseconds
 }
 
 // Report is what is known about one direction.

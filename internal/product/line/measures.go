@@ -105,28 +105,20 @@ func (h *history) since(s sample) time.Duration {
 func (h *history) back(steps int) *sample { return &h.samples[(h.count-1-steps)%len(h.samples)] }
 
 // span is how long a measurement of the rate must be for jitter and whole packets to matter little.
-func span(threshold time.Duration) time.Duration { return max(40*time.Millisecond, 6*threshold) }
+func span(threshold time.Duration) time.Duration { return max(40*time.Millisecond, 20*threshold) }
 
 // carried returns the rate at which the line has carried traffic: over the given span if that takes at most
 // the given steps back, and else over those. While a queue stands, this is the line's rate. It is 0 if unknown.
-func (h *history) carried(span time.Duration, steps int) (rate units.Rate, whole bool) {
+func (h *history) carried(span time.Duration, steps int) units.Rate {
 	last, from := h.back(0), h.back(0)
 	for step := 1; step <= min(steps, h.usable-1) && last.crossedAt-from.crossedAt < span; step++ {
 		from = h.back(step)
 	}
 	took := last.crossedAt - from.crossedAt
 	if took < ProbeInterval/2 {
-		return 0, false
-	}
-	return units.RateOf(max(last.crossed-from.crossed, 0), took), took >= span
-}
-
-// offered returns the rate at which the shaper released traffic between the last two probes.
-func (h *history) offered() units.Rate {
-	if h.usable < 2 {
 		return 0
 	}
-	return units.RateOf(h.back(0).released-h.back(1).released, h.back(0).sent-h.back(1).sent)
+	return units.RateOf(max(last.crossed-from.crossed, 0), took)
 }
 
 // recent holds one rate for each of the last seconds that had one.

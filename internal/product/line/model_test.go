@@ -45,6 +45,7 @@ type way struct {
 	demand   curve      // caps the senders; nil for no cap
 	window   float64    // caps each sender, in packets; 0 for no cap
 	flood    float64    // a sender that ignores all signals
+	burstGap float64    // between the flood's bursts
 	buffer   float64    // of the modem, in Mbit; 0 for 20
 	slot     [2]float64 // the modem delivers in bursts, at gaps in this range
 	spikes   float64    // the share of probes that a radio's retries delay by up to 30 ms
@@ -54,8 +55,10 @@ type way struct {
 // host describes a reflector.
 type host struct {
 	stamps    bool
-	clock     curve // its offset
-	extra     curve // delay on its own part of the path
+	grain     float64 // of the clock in its ICMP timestamps; 0 for remctl reflect
+	skips     bool    // the modem serves its probes ahead of the queue
+	clock     curve   // its offset
+	extra     curve   // delay on its own part of the path
 	dead      curve
 	perSecond float64
 }
@@ -71,9 +74,10 @@ type scenario struct {
 }
 
 type outcome struct {
-	goodput, delay    float64 // % of the line, and ms
+	goodput, delay    float64 // % of the line, and ms in the modem's queue
 	lowest, highest   float64 // of the shaper's rate
 	carried, capacity float64
+	dropped           float64 // of the flood, by the shaper
 }
 
 type packet struct {
@@ -170,7 +174,8 @@ func (p *pipe) toModem(k packet, t float64) {
 }
 
 func (p *pipe) toShaper(k packet, t float64) {
-	if k.flow < 0 && float64(p.shaper.len())*packetBits/p.rate > 0.02 {
+	if k.flow < 0 && float64(p.shaper.len())*packetBits/p.rate > 0.02+2*p.burstGap {
+		p.dropped += packetBits
 		return
 	}
 	if p.credit += p.root * p.root; p.credit >= 1 && p.shaper.len() > 2 {
@@ -219,7 +224,8 @@ func (p *pipe) step(t, roundTrip float64, back *pipe, measuring bool) {
 			p.senders[index].limitedAt = t
 		}
 	}
-	for p.floodCredit += p.flood * tick / packetBits; p.floodCredit >= 1; p.floodCredit-- {
+	isDue := p.burstGap == 0 || math.Mod(t, p.burstGap) < tick
+	for p.floodCredit += p.flood * tick / packetBits; isDue && p.floodCredit >= 1; p.floodCredit-- {
 		send(packet{flow: -1, sent: t}, t)
 	}
 	for p.wire.due(t) {
@@ -253,7 +259,10 @@ func (p *pipe) step(t, roundTrip float64, back *pipe, measuring bool) {
 }
 
 // probeDelay returns how long a probe takes through the modem.
-func (p *pipe) probeDelay(t float64) (float64, bool) {
+func (p *pipe) probeDelay(t float64, to host) (float64, bool) {
+	if to.skips {
+		return 0, true
+	}
 	at, _ := p.cross(t, 0)
 	if p.random.Float64() < p.spikes {
 		at += 0.03 * p.random.Float64()
@@ -319,8 +328,8 @@ func (s scenario) run() result {
 				p.price()
 			}
 			if n%10 == 0 && t >= s.from {
-				at, _ := p.cross(t, 0)
-				p.delays, p.samples, p.capacity = p.delays+at-t, p.samples+1, p.capacity+p.line(t)*10*tick
+				p.delays, p.samples = p.delays+max(p.modemFree-t, 0), p.samples+1
+				p.capacity += p.line(t) * (1 - value(p.loss, t)) * 10 * tick
 				p.lowest, p.highest = min(p.lowest, p.rate), max(p.highest, p.rate)
 			}
 		}
@@ -339,12 +348,12 @@ func (s scenario) run() result {
 			index, sequence := e.Probe(at)
 			probes = append(probes, t)
 			h := s.hosts[index]
-			delay, passed := pipes[0].probeDelay(t)
+			delay, passed := pipes[0].probeDelay(t, h)
 			if passed && value(h.dead, t) == 0 && (h.perSecond == 0 || t-answered[index] >= 1/h.perSecond) {
 				answered[index] = t
 				arrival := t + delay + roundTrip/2 + value(h.extra, t)
-				stamp := units.Seconds(arrival + value(h.clock, t))
-				reply := Reply{Reflector: index, Sequence: sequence, Stamped: h.stamps, Stamp: stamp}
+				stamp := units.Seconds(arrival + value(h.clock, t)).Truncate(units.Seconds(h.grain))
+				reply := Reply{Reflector: index, Sequence: sequence, Stamped: h.stamps, Stamp: stamp, ICMP: h.grain > 0}
 				flights = append(flights, flight{at: arrival + roundTrip/2, reply: reply})
 			}
 		}
@@ -356,7 +365,7 @@ func (s scenario) run() result {
 			passed := true
 			if !f.returning {
 				var delay float64
-				delay, passed = pipes[1].probeDelay(t)
+				delay, passed = pipes[1].probeDelay(t, s.hosts[f.reply.Reflector])
 				f.at, f.returning = f.at+delay, true
 			}
 			if passed && f.at <= t {

@@ -1,7 +1,6 @@
 package line
 
 import (
-	"math"
 	"time"
 )
 
@@ -10,8 +9,8 @@ const (
 	baseLeak = 200e-6
 	// Without traffic there is no queue, so a longer delay is the path's.
 	idleLeak = 2e-3
-	// A base that falls by more than this has met a jump of the reflector's clock, and not the end of a queue.
-	clockJump = time.Second
+	// A clock that jumps more often than this within some twenty replies does not count milliseconds.
+	mostJumps = 2
 
 	// Three bad probes in a row put a reflector this far behind a good one, and it is then asked only once a second.
 	distrusted  = 0.45
@@ -27,6 +26,17 @@ const (
 // reflectorSet has a bit for each reflector.
 type reflectorSet uint8
 
+func (s reflectorSet) has(index int) bool { return s&(1<<index) != 0 }
+
+// stamps says how a reflector tells the time of a probe's arrival. The later kinds are the better.
+type stamps int
+
+const (
+	noStamps stamps = iota
+	icmpStamps
+	udpStamps
+)
+
 // reflector is what is known about the path to one host.
 type reflector struct {
 	askedAt    time.Duration
@@ -34,7 +44,10 @@ type reflector struct {
 	asked      int // probes so far
 	answered   int // which of them was the last to be answered
 	known      bool
-	stamped    bool
+	stamps     stamps
+	jumps      float64       // of its clock, of late
+	unsplit    time.Duration // the queue, if there has been one ever since the clock was new
+	badClock   bool          // its stamps are ignored
 	// It has answered while there was no queue, so its base agrees with the others'. The first to answer defines that.
 	settled bool
 
@@ -48,12 +61,12 @@ type reflector struct {
 func (r *reflector) fault() { r.faults += (1 - r.faults) * faultWeight }
 func (r *reflector) merit() { r.faults -= r.faults * meritWeight }
 
-// outranks reports whether other's replies are to be left aside for this one's.
-func (r *reflector) outranks(other *reflector) bool {
-	if lead := other.faults - r.faults; !other.settled || math.Abs(lead) > distrusted {
-		return !other.settled || lead > 0
+// rank is at least 1, and orders reflectors by their stamps and then by whether they have settled.
+func (r *reflector) rank() int {
+	if r.settled {
+		return 2*int(r.stamps) + 2
 	}
-	return r.stamped && !other.stamped
+	return 2*int(r.stamps) + 1
 }
 
 func (r *reflector) isAnswering(now time.Duration) bool {
@@ -61,31 +74,44 @@ func (r *reflector) isAnswering(now time.Duration) bool {
 }
 
 // measure returns each direction's delay above its base, and by how much that base has just fallen.
-// Without a stamp, both directions get the round trip.
+// Without a stamp that can be used, both directions get the round trip.
 func (r *reflector) measure(sent, now time.Duration, reply Reply, idle bool) (excess, fall [2]time.Duration) {
-	roundTrip := now - sent
-	delays := [2]time.Duration{roundTrip, roundTrip}
-	if reply.Stamped {
-		delays = [2]time.Duration{reply.Stamp - sent, now - reply.Stamp}
-	}
-	if !r.known || r.stamped != reply.Stamped {
-		r.known, r.stamped, r.roundTrip, r.base, r.answeredAt = true, reply.Stamped, roundTrip, delays, now
-	}
-	leak := scale(now-r.answeredAt, baseLeak)
+	roundTrip, leak := now-sent, scale(now-r.answeredAt, baseLeak)
 	if idle {
 		leak = scale(now-r.answeredAt, idleLeak)
 	}
-	r.roundTrip = min(r.roundTrip+leak, roundTrip)
-	for d, delay := range delays {
-		// One direction holds no more of a queue than the round trip. This absorbs any jump of the reflector's clock.
-		base := max(r.base[d]+leak, delay-(roundTrip-r.roundTrip))
-		r.base[d] = min(base, delay)
-		excess[d], fall[d] = delay-r.base[d], max(base-leak-delay, 0)
-		if fall[d] > clockJump {
-			fall[d] = 0
-		}
+	if !r.known {
+		r.roundTrip, r.base = roundTrip, [2]time.Duration{roundTrip, roundTrip}
 	}
-	r.answeredAt = now
+	r.known, r.answeredAt, r.roundTrip = true, now, min(r.roundTrip+leak, roundTrip)
+
+	delays, before := [2]time.Duration{reply.Stamp - sent, now - reply.Stamp}, r.stamps
+	// No direction takes longer than the round trip. If one seems to, the clock has been set or has wrapped.
+	longest := max(delays[Egress]-r.base[Egress], delays[Ingress]-r.base[Ingress])
+	jumped := before != noStamps && reply.Stamped && longest > roundTrip+r.unsplit+time.Millisecond
+	if r.jumps *= 1 - meritWeight; jumped {
+		r.jumps++
+	}
+	if r.badClock = r.badClock || r.jumps > mostJumps; r.badClock || !reply.Stamped {
+		r.stamps, delays = noStamps, [2]time.Duration{roundTrip, roundTrip}
+	} else if r.stamps = udpStamps; reply.ICMP {
+		r.stamps = icmpStamps
+	}
+	// A new clock cannot tell which direction holds the present queue. Both have all of it, until it has gone.
+	isNew, queue := jumped || r.stamps != before, roundTrip-r.roundTrip
+	for d, delay := range delays {
+		if isNew || r.unsplit > 0 && r.base[d] < delay-queue {
+			r.base[d] = delay - queue
+		}
+		fall[d], r.base[d] = max(r.base[d]-delay, 0), min(r.base[d]+leak, delay)
+		// The round trip is on our own clock, which is finer than ICMP's.
+		excess[d] = min(delay-r.base[d], queue)
+	}
+	if queue <= leastThreshold {
+		r.unsplit = 0
+	} else if isNew || r.unsplit > 0 {
+		r.unsplit = queue
+	}
 	return excess, fall
 }
 

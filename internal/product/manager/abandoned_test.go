@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/remctl/remctl/internal/product/netnswatch"
+	"github.com/remctl/remctl/internal/product/system/netnswatch"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 )

@@ -5,11 +5,11 @@ import (
 	"fmt"
 
 	"github.com/remctl/remctl/internal/product/attachment"
-	"github.com/remctl/remctl/internal/product/bypass"
-	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/pricerd"
-	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/system/bypass"
+	"github.com/remctl/remctl/internal/product/system/proc"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 	"github.com/remctl/remctl/tcctl"
 )
 
@@ -125,7 +125,7 @@ func (m *Manager) planAttach(a *attachment.Attachment, values settings.Values, o
 			"remove it (`tc qdisc del dev %s ingress`) and add its filters to a clsact qdisc",
 			ifname.Argument(a.Link.Name))
 	}
-	p := &plan{keepDatapaths: options.undoing}
+	p := &plan{keepDatapaths: options.undoing, warnings: values.Warnings()}
 	shapesIngress := values.Shapes(settings.Ingress)
 	egress, err := m.chooseEgress(p, a, values, options.Replace)
 	if err != nil {
@@ -138,6 +138,7 @@ func (m *Manager) planAttach(a *attachment.Attachment, values settings.Values, o
 	}
 	hooks := m.reader.Firewall.Hooks()
 	p.warnings = append(p.warnings, bypass.Warnings(details, links, hooks)...)
+	p.noteGROLists(links, values)
 	m.planClsact(p, &a.Egress)
 	if egress != nil {
 		m.planUpgrade(p, a, &a.Egress, egress, values)
@@ -148,6 +149,7 @@ func (m *Manager) planAttach(a *attachment.Attachment, values settings.Values, o
 			return nil, err
 		}
 	}
+	planMirror(p, a, values)
 	m.planPricer(p, a, options.Pricer)
 	if !shapesIngress {
 		m.planRemoveIngress(p, a)

@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/remctl/remctl/internal/product/attachment"
-	"github.com/remctl/remctl/internal/product/ifname"
-	"github.com/remctl/remctl/internal/product/proc"
-	"github.com/remctl/remctl/internal/product/redirect"
+	"github.com/remctl/remctl/internal/product/system/proc"
+	"github.com/remctl/remctl/internal/product/system/redirect"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
 )

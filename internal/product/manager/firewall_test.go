@@ -13,9 +13,9 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/product/status"
+	"github.com/remctl/remctl/internal/product/system/proc"
 	"github.com/remctl/remctl/internal/testnet/lab"
 	"github.com/remctl/remctl/internal/testnet/labtest"
 	"github.com/remctl/remctl/tcctl"

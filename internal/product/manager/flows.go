@@ -7,9 +7,9 @@ import (
 
 	"github.com/remctl/remctl/internal/flows"
 	"github.com/remctl/remctl/internal/product/attachment"
-	"github.com/remctl/remctl/internal/product/ifname"
-	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/system/proc"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 	"github.com/remctl/remctl/tcctl"
 )
 

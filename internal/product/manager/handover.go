@@ -6,7 +6,7 @@ import (
 
 	"github.com/remctl/remctl/internal/product/attachment"
 	"github.com/remctl/remctl/internal/product/pricerd"
-	"github.com/remctl/remctl/internal/product/proc"
+	"github.com/remctl/remctl/internal/product/system/proc"
 	"github.com/remctl/remctl/loader"
 )
 

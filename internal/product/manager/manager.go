@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/remctl/remctl/internal/product/attachment"
-	"github.com/remctl/remctl/internal/product/firewall"
-	"github.com/remctl/remctl/internal/product/ifname"
-	"github.com/remctl/remctl/internal/product/netnslock"
+	"github.com/remctl/remctl/internal/product/system/firewall"
+	"github.com/remctl/remctl/internal/product/system/netnslock"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 	"github.com/remctl/remctl/tcctl"
 )
 

@@ -5,6 +5,7 @@ import "fmt"
 // plan is a change as a list of steps. Each can be repeated, and leaves a state
 // that Inspect recognises, so the next change can start from wherever one ended.
 type plan struct {
+	groLists []string // the devices that have rx-gro-list on
 	steps    []step
 	warnings []string
 

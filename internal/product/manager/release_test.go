@@ -96,14 +96,27 @@ func TestLayoutNumberChangesWithTheMaps(t *testing.T) {
 func loadAsReleased(t *testing.T, folder string) *ebpf.Collection {
 	spec, err := ebpf.LoadCollectionSpec(folder + "/datapath.o")
 	labtest.Check(t, err)
+	const slots = 1024
 	page := uint32(os.Getpagesize())
 	sizes := map[string]uint32{
 		"remctl_doorbell": page, "remctl_wakeup": page, "remctl_sets": 64, "remctl_flows": 512, "remctl_hosts": 128,
 	}
+	if nodes := spec.Maps["remctl_nodes"]; nodes != nil { // from layout 3 on
+		sizes["remctl_sets"], sizes["remctl_flows"], sizes["remctl_rules"] = slots/8, slots+64, slots/2
+		nodes.Key, nodes.Value, nodes.ValueSize = nil, nil, 2*slots*nodes.ValueSize
+	}
 	for name, m := range spec.Maps {
-		m.MaxEntries = cmp.Or(m.MaxEntries, sizes[name])
+		m.MaxEntries = cmp.Or(m.MaxEntries, sizes[name], slots)
 	}
 	delete(spec.Programs, "remctl_tcx")
+	for _, program := range spec.Programs {
+		for index, instruction := range program.Instructions {
+			if instruction.Reference() == "FLOW_SLOTS" {
+				program.Instructions[index] = instruction.WithReference("")
+				program.Instructions[index].Constant = slots
+			}
+		}
+	}
 	loaded, err := ebpf.NewCollection(spec)
 	labtest.Check(t, err)
 	t.Cleanup(loaded.Close)

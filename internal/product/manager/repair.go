@@ -6,9 +6,9 @@ import (
 
 	"github.com/remctl/remctl/internal/product/attachment"
 	"github.com/remctl/remctl/internal/product/pricerd"
-	"github.com/remctl/remctl/internal/product/proc"
-	"github.com/remctl/remctl/internal/product/redirect"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/system/proc"
+	"github.com/remctl/remctl/internal/product/system/redirect"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
 )

@@ -3,11 +3,13 @@ package manager
 import (
 	"errors"
 
+	"github.com/remctl/remctl/internal/flows"
 	"github.com/remctl/remctl/internal/product/attachment"
+	"github.com/remctl/remctl/internal/product/hosts"
 	"github.com/remctl/remctl/internal/product/pricerd"
-	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/product/status"
+	"github.com/remctl/remctl/internal/product/system/proc"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
 )
@@ -49,10 +51,21 @@ func (c *Claim) StatusAll() ([]status.Status, error) {
 	defer m.Close()
 	m.reader.Cache = c.manager.reader.Cache
 	statuses, err := m.StatusAll()
-	for i := range statuses {
-		statuses[i].NamedHosts = c.Pricer.NamedHosts(statuses[i].Device)
+	for index := range statuses {
+		if s := &statuses[index]; s.Settings.HostRules() != "" || s.Settings.GroupRules() != "" {
+			_ = m.VisitFlows(s.Interface, addNamedTotals(s)) // its status has the problem, if there is one
+		}
 	}
 	return statuses, err
+}
+
+func addNamedTotals(to *status.Status) FlowVisitor {
+	return func(direction settings.Direction, s settings.Settings, table flows.Table) (err error) {
+		if direction == to.Direction && table != nil {
+			to.NamedHosts, to.Groups, err = hosts.NamedTotals(&s, table)
+		}
+		return err
+	}
 }
 
 // Close gives up the claim. The Pricer's Run must have returned.

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/remctl/remctl/internal/product/firewall"
-	"github.com/remctl/remctl/internal/product/ifname"
-	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/status"
+	"github.com/remctl/remctl/internal/product/system/firewall"
+	"github.com/remctl/remctl/internal/product/system/proc"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 	"github.com/remctl/remctl/tcctl"
 )
 

@@ -26,17 +26,19 @@ func inForce(a *attachment.Attachment, values settings.Values) string {
 		parts = append(parts, "shaping incoming traffic to "+describeRate(in))
 	}
 	text := fmt.Sprintf("%s; target %s", strings.Join(parts, " and "), out.Target)
-	if count := len(out.HostRules.Lines()); count > 0 {
-		text += "; " + hostRules(count)
+	for _, kind := range settings.RuleKinds {
+		if count := values.CountRules(kind.Name); count > 0 {
+			text += "; " + countedRules(count, kind)
+		}
 	}
 	return text
 }
 
-func hostRules(count int) string {
+func countedRules(count int, kind settings.RuleKind) string {
 	if count == 1 {
-		return "1 host rule"
+		return "1 " + kind.Name + " rule"
 	}
-	return fmt.Sprintf("%d host rules", count)
+	return fmt.Sprintf("%d %s rules", count, kind.Name)
 }
 
 func describeRate(s settings.Settings) string {
@@ -61,11 +63,13 @@ func removed(before, after settings.Values) (parts []string) {
 			gone[key] = value
 		}
 	}
-	if flags := gone.WithoutHostRules().Flags(); flags != "" {
+	if flags := gone.WithoutRules().Flags(); flags != "" {
 		parts = append(parts, flags[1:])
 	}
-	if fewer := len(before.HostRules().Lines()) - len(after.HostRules().Lines()); fewer > 0 {
-		parts = append(parts, hostRules(fewer))
+	for _, kind := range settings.RuleKinds {
+		if fewer := before.CountRules(kind.Name) - after.CountRules(kind.Name); fewer > 0 {
+			parts = append(parts, countedRules(fewer, kind))
+		}
 	}
 	return parts
 }

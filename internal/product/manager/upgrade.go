@@ -5,18 +5,18 @@ import (
 	"fmt"
 
 	"github.com/remctl/remctl/internal/product/attachment"
-	"github.com/remctl/remctl/internal/product/ifname"
-	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/system/proc"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 	"github.com/remctl/remctl/loader"
 )
 
-// planUpgrade replaces a datapath that an earlier release loaded, or whose flow table is too small for the rate.
+// planUpgrade replaces a datapath that an earlier release loaded, or whose flow table is too small for the settings.
 // The new one is configured first, and the kernel swaps the two in one step, so no packet goes unshaped.
 func (m *Manager) planUpgrade(
 	p *plan, a *attachment.Attachment, d *attachment.Direction, s *settings.Settings, values settings.Values,
 ) {
-	if d.Datapath == nil || p.keepDatapaths || (!d.Datapath.Outdated() && d.Datapath.Fits(s.Rate)) {
+	if d.Datapath == nil || p.keepDatapaths || fits(d.Datapath, s) {
 		return
 	}
 	reason := "with a larger flow table"
@@ -25,12 +25,11 @@ func (m *Manager) planUpgrade(
 	}
 	p.add(fmt.Sprintf("replace the REM filter of %s with one %s", ifname.Printable(d.Device.Name), reason),
 		func() error {
-			next, err := loader.LoadFor(s.Rate)
+			next, err := loader.LoadForRules(s.Rate, countRules(s))
 			if err != nil {
 				return err
 			}
-			next.Configure(datapathConfig(s, a.Link, d.Name))
-			if err = next.StoreSettings(values.Encode()); err == nil {
+			if err = configure(next, a.Link, d.Name, s, values); err == nil {
 				err = m.swap(d, next)
 			}
 			if err != nil {
@@ -39,6 +38,10 @@ func (m *Manager) planUpgrade(
 			a.Replace(d, next)
 			return nil
 		})
+}
+
+func fits(datapath *loader.Datapath, s *settings.Settings) bool {
+	return !datapath.Outdated() && datapath.Fits(s.Rate) && datapath.Flows().HasRoom(countRules(s))
 }
 
 // swap puts next in the place of a direction's datapath.

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/remctl/remctl/internal/product/proc"
+	"github.com/remctl/remctl/internal/product/system/proc"
 )
 
 // alarm is a sleep that costs one wake-up of one thread. Go's timers, and any system call that

@@ -17,9 +17,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/remctl/remctl/internal/product/netnslock"
-	"github.com/remctl/remctl/internal/product/netnswatch"
-	"github.com/remctl/remctl/internal/product/proc"
+	"github.com/remctl/remctl/internal/product/system/netnslock"
+	"github.com/remctl/remctl/internal/product/system/netnswatch"
+	"github.com/remctl/remctl/internal/product/system/proc"
 	"github.com/remctl/remctl/loader"
 )
 

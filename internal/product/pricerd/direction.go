@@ -21,22 +21,28 @@ var errEvicted = errors.New("another pricer has taken over")
 // datapath has another owner it writes nothing, so a resumed pricer does no harm.
 type queue struct {
 	*loader.Datapath
-	program ebpf.ProgramID
-	token   uint64
-	name    settings.Direction
-	ifindex int
-	frame   units.Bytes
-	header  units.Bytes // that the interface counts before the IP packet
-	sampler *tcctl.Sampler
-	conn    *tcctl.Conn
-	hosts   *hosts.Directory
+	program    ebpf.ProgramID
+	token      uint64
+	name       settings.Direction
+	ifindex    int
+	frame      units.Bytes
+	kind       string      // of the link
+	header     units.Bytes // that the interface counts before the IP packet
+	sampler    *tcctl.Sampler
+	conn       *tcctl.Conn
+	nat        *hosts.NAT
+	neighbours *deviceWatch
+	devices    deviceCopy
+	large      []flows.Key // awaiting their question to conntrack
 
 	settings   *settings.Settings
+	onChange   func() // of the settings
 	generation uint64
 	rate       units.Rate // as a follower last set it
 	drops      incomingDrops
 	stats      tcctl.Stats // of the root qdisc
 	sampledAt  time.Duration
+	recorder   recorder
 }
 
 func (l *queue) isOwned() bool { return l.Token() == l.token }
@@ -51,9 +57,6 @@ func (l *queue) reload() error {
 	}
 	resolved, err := values.Resolve(l.name)
 	if err == nil {
-		err = l.hosts.Configure(&resolved)
-	}
-	if err == nil {
 		resolved = resolved.OnDevice(l.header)
 		l.settings = &resolved
 	}
@@ -63,27 +66,21 @@ func (l *queue) reload() error {
 func (l *queue) Config() *pricer.Config {
 	if l.Generation() != l.generation {
 		_ = l.reload()
+		l.onChange()
 	}
 	return &l.settings.Config
-}
-
-// Directory returns nil if the link is shared among flows only. It may change whenever Config does.
-func (l *queue) Directory() flows.Directory {
-	if !l.hosts.TellsHostsApart() {
-		return nil
-	}
-	return l.hosts
 }
 
 func (l *queue) Sample(round time.Duration) (pricer.Sample, error) {
 	if !l.isOwned() {
 		return pricer.Sample{}, errEvicted
 	}
-	l.chargeDropsToHTB(round)
+	l.chargeDrops(round)
+	l.translateLargeFlows()
 	err := l.readQdisc(round)
 	stats := &l.stats
 	return pricer.Sample{
-		Backlog: stats.Backlog, Length: stats.Packets(l.frame), Rate: l.rateInForce(),
+		Backlog: stats.Backlog, Length: stats.Packets(l.frame), Rate: l.shaperRate(),
 		Sent: stats.Sent, SentPackets: stats.SentPackets, Drops: stats.Drops + uint32(l.Overflows()),
 	}, err
 }
@@ -99,18 +96,12 @@ func (l *queue) readQdisc(round time.Duration) error {
 func (l *queue) Publish(update pricer.PriceUpdate, now time.Duration) {
 	if l.isOwned() {
 		l.Datapath.Publish(loader.PriceUpdate(update), now)
+		l.recorder.noteDelay(update.Drain.Time(l.stats.Backlog))
 	}
 }
 
 func (l *queue) Doze(until units.Bytes) {
-	if !l.isOwned() {
-		return
+	if l.isOwned() {
+		l.WakeAfter(until)
 	}
-	// A host's rate holds, and its traffic is counted, only while the pricer is awake.
-	if l.settings.HostRules != "" {
-		until = min(until, 4*units.FullFrame)
-	}
-	l.WakeAfter(until)
 }
-
-func (l *queue) Flow(slot int) pricer.Flow { return pricer.Flow(l.Datapath.Flow(slot)) }

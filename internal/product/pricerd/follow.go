@@ -6,12 +6,13 @@ import (
 	"slices"
 	"time"
 
-	"github.com/remctl/remctl/internal/product/echo"
-	"github.com/remctl/remctl/internal/product/follow"
 	"github.com/remctl/remctl/internal/product/line"
+	"github.com/remctl/remctl/internal/product/line/echo"
+	"github.com/remctl/remctl/internal/product/line/follow"
 	"github.com/remctl/remctl/internal/product/settings"
 	"github.com/remctl/remctl/internal/units"
 	"github.com/remctl/remctl/loader"
+	"github.com/remctl/remctl/tcctl"
 )
 
 // followLines steps the follower of each interface that has had a reflector, and returns when to do so again.
@@ -52,13 +53,13 @@ func (q followedQueue) Settings() *settings.Settings {
 	return q.settings
 }
 
-func (q followedQueue) Released(now, mostAge time.Duration) (follow.Count, time.Duration, error) {
+func (q followedQueue) Released(now, mostAge time.Duration) (follow.Count, error) {
 	if now-q.sampledAt > mostAge {
 		if err := q.readQdisc(now); err != nil {
-			return follow.Count{}, 0, err
+			return follow.Count{}, err
 		}
 	}
-	return follow.Count{Bytes: q.stats.Sent, Packets: q.stats.SentPackets}, now - q.sampledAt, nil
+	return follow.Count{Bytes: q.stats.Sent, Packets: q.stats.SentPackets}, nil
 }
 
 func (q followedQueue) Offered() (follow.Count, error) {
@@ -70,19 +71,40 @@ func (q followedQueue) Offered() (follow.Count, error) {
 }
 
 func (q followedQueue) SetRate(rate units.Rate) error {
-	if q.Shaper() == loader.ShaperHTB {
-		if err := q.setHTBRate(rate); err != nil {
-			return err
-		}
+	if err := q.applyRate(rate); err != nil {
+		return err
 	}
-	q.Datapath.SetRate(rate, q.settings.Framing)
+	if rate < q.lineRate() {
+		q.Doze(0) // The traffic that was to wake the pricer is a long queue at the lower rate.
+	}
 	q.rate = rate
-	return nil
+	return q.keepHTBLimitInTime(rate)
+}
+
+// keepHTBLimitInTime scales the FIFO with the rate. Sized for the ceiling, it would hold seconds of a slow line.
+func (l *queue) keepHTBLimitInTime(rate units.Rate) error {
+	if l.Shaper() != loader.ShaperHTB {
+		return nil
+	}
+	full := l.settings.LimitBytes(l.frame)
+	shape := tcctl.Shape{Limit: max(units.Bytes(float64(full)*float64(rate/l.settings.Rate)), 2*l.frame)}
+	if l.settings.Limit.Packets > 0 {
+		shape.LimitPackets = uint32(shape.Limit / l.frame)
+	}
+	return l.conn.SetHTBLimit(l.ifindex, shape)
 }
 
 func (q followedQueue) LeastRateChange() float64 {
-	if q.Shaper() == loader.ShaperHTB {
+	if q.qdiscHoldsRate() {
 		return leastRateChange
+	}
+	return 0
+}
+
+// ProbePriority takes probes past HTB's light queue. A wait there would be blamed on the line, and grow with each cut.
+func (q followedQueue) ProbePriority() uint32 {
+	if q.Shaper() == loader.ShaperHTB {
+		return tcctl.HTBDirect
 	}
 	return 0
 }

@@ -7,10 +7,9 @@ import (
 	"github.com/cilium/ebpf"
 
 	"github.com/remctl/remctl/internal/product/attachment"
-	"github.com/remctl/remctl/internal/product/firewall"
-	"github.com/remctl/remctl/internal/product/follow"
-	"github.com/remctl/remctl/internal/product/hosts"
+	"github.com/remctl/remctl/internal/product/line/follow"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/system/firewall"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/tcctl"
 )
@@ -20,6 +19,9 @@ type managedInterface struct {
 	link     tcctl.Link
 	queues   []*queue
 	follower *follow.Follower // nil until there is a reflector
+
+	name       string // as of the last look
+	isRecorded bool   // it has a history
 
 	mayBypass  bool // it still skipped nftables after a repair, as its settings allow
 	repairOwed bool // the last repair failed, and is owed even if no direction is left
@@ -50,11 +52,12 @@ func (p *Pricer) refresh(ifindex int) error {
 		return err
 	}
 
+	s.name = link.Name
 	var kept []*queue
 	for _, d := range a.Directions() {
 		managed, openErr := p.directionFor(s, link, d)
 		if err = errors.Join(err, openErr); managed != nil {
-			managed.frame = link.Frame()
+			managed.frame, managed.kind = link.Frame(), link.Kind
 			kept = append(kept, managed)
 		}
 	}
@@ -96,7 +99,7 @@ func (p *Pricer) openDirection(link tcctl.Link, d *attachment.Direction, id ebpf
 	managed := &queue{
 		Datapath: datapath, program: id, token: p.owner.Token,
 		name: d.Name, ifindex: d.Device.Index, header: link.Header(), sampler: p.sampler,
-		conn: p.reader.Conn, hosts: hosts.NewDirectory(d.Name, &p.nat),
+		conn: p.reader.Conn, nat: &p.nat, neighbours: &p.devices, onChange: p.listenToConntrack,
 	}
 	if !managed.isOwned() {
 		return nil, p.reader.Cache.Close(id, datapath)
@@ -106,7 +109,6 @@ func (p *Pricer) openDirection(link tcctl.Link, d *attachment.Direction, id ebpf
 		return nil, errors.Join(err, p.reader.Cache.Close(id, datapath))
 	}
 	p.loop.Add(managed)
-	p.offerUsage(managed)
 	return managed, nil
 }
 
@@ -118,10 +120,11 @@ func (p *Pricer) keep(s *managedInterface, kept []*queue) {
 		}
 		if d.isOwned() {
 			d.Withdraw()
+			_ = d.recorder.writer.Flush()
 		}
 		p.loop.Remove(d)
 		p.alarm.unwatch(d.WakeupFD())
-		p.withdrawUsage(d)
+		p.forgetListener(d)
 		_ = p.reader.Cache.Close(d.program, d.Datapath)
 	}
 	if s.queues = kept; len(kept) == 0 && s.follower != nil {

@@ -16,9 +16,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/remctl/remctl/internal/product/attachment"
-	"github.com/remctl/remctl/internal/product/firewall"
 	"github.com/remctl/remctl/internal/product/hosts"
-	"github.com/remctl/remctl/internal/product/proc"
+	"github.com/remctl/remctl/internal/product/system/firewall"
+	"github.com/remctl/remctl/internal/product/system/proc"
 	"github.com/remctl/remctl/loader"
 	"github.com/remctl/remctl/pricer"
 	"github.com/remctl/remctl/tcctl"
@@ -58,7 +58,11 @@ type Pricer struct {
 	alarm    *alarm
 	firewall *firewall.Watcher // nil until an interface needs it
 	nat      hosts.NAT
+	devices  deviceWatch
 	loop     pricer.Loop
+
+	events    *hosts.Events // nil unless a queue needs them
+	listeners []*queue      // those that do
 
 	interfaces map[int]*managedInterface
 	nextCheck  time.Duration
@@ -67,10 +71,12 @@ type Pricer struct {
 	onPriced   func() // called once, after the first prices are out
 	stop       context.Context
 
-	mutex       sync.Mutex
-	requested   []int
-	directories map[int]*hosts.Directory // by the index of the device that has the queue
-	lastRound   atomic.Int64
+	nextRecord     time.Duration
+	historyWarning sync.Once
+
+	mutex     sync.Mutex
+	requested []int
+	lastRound atomic.Int64
 }
 
 // New returns a pricer for the network namespace of the calling thread. Closing it closes the repairer.
@@ -97,7 +103,8 @@ func (p *Pricer) Close() error {
 	if p.firewall != nil {
 		err = p.firewall.Close()
 	}
-	return errors.Join(err, p.alarm.close(), p.sampler.Close(), p.nat.Close(), p.repairer.Close())
+	p.listenToConntrack()
+	return errors.Join(err, p.alarm.close(), p.sampler.Close(), p.nat.Close(), p.devices.close(), p.repairer.Close())
 }
 
 // Serve has the pricer look at an interface again, and price whatever it owns there. Any goroutine may call it.
@@ -190,11 +197,22 @@ func (p pricerClock) Sleep(deadline time.Duration) bool {
 	if now >= p.nextCheck {
 		p.nextCheck = now.Truncate(checkInterval) + checkInterval
 		p.checkSome()
+		p.listenToConntrack()
+		p.watchDevices(now)
 		deadline = now // there may be a new direction to price
 	}
+	if p.translateNewFlows() {
+		deadline = now // no new edge may come for the rest
+	}
+	if p.alarm.hasInput {
+		p.readNeighbours(now)
+	}
 	if p.takeRequests() {
+		p.listenToConntrack()
+		p.watchDevices(now)
 		deadline = now
 	}
+	p.recordHistory(now)
 	if len(p.interfaces) == 0 && !p.isService() {
 		return false
 	}

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/remctl/remctl/internal/product/config"
 	"github.com/remctl/remctl/internal/product/manager"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/settings/config"
 )
 
 // converge attaches, changes or repairs a configured interface. One that is whole and unchanged is only read.
@@ -97,11 +97,13 @@ func (s *service) attachOutgoing(t *tracked, table config.Interface, replace boo
 }
 
 func attributes(values settings.Values) (all []slog.Attr) {
-	for _, key := range slices.Sorted(maps.Keys(values.WithoutHostRules())) {
+	for _, key := range slices.Sorted(maps.Keys(values.WithoutRules())) {
 		all = append(all, slog.String(key, values[key]))
 	}
-	if rules := values.HostRules().Lines(); len(rules) > 0 {
-		all = append(all, slog.Int("host-rules", len(rules)))
+	for _, kind := range settings.RuleKinds {
+		if count := values.CountRules(kind.Name); count > 0 {
+			all = append(all, slog.Int(kind.Name+"-rules", count))
+		}
 	}
 	return all
 }

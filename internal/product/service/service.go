@@ -6,14 +6,15 @@ import (
 	"errors"
 	"log/slog"
 	"os"
+	"os/signal"
 	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
 
-	"github.com/remctl/remctl/internal/product/config"
 	"github.com/remctl/remctl/internal/product/manager"
-	"github.com/remctl/remctl/internal/product/metrics"
+	"github.com/remctl/remctl/internal/product/settings/config"
+	"github.com/remctl/remctl/internal/product/show/metrics"
 )
 
 // A change that causes no event is found within a minute, by sweeps that each take a part of the interfaces.
@@ -27,7 +28,9 @@ const settleTime = 20 * time.Millisecond
 
 type service struct {
 	path      string
-	config    config.Config
+	written   config.Config     // as in the file
+	config    config.Config     // with the devices of logical networks
+	devices   map[string]string // by logical network, as last seen
 	log       *slog.Logger
 	claim     *manager.Claim
 	endpoint  *metrics.Endpoint
@@ -45,15 +48,20 @@ func Run(ctx context.Context, path string, initial config.Config, reload <-chan 
 	}
 	defer claim.Close()
 	s := &service{
-		path: path, config: initial, log: log, claim: claim,
+		path: path, written: initial, log: log, claim: claim,
 		endpoint: metrics.NewEndpoint(log, claim.StatusAll), tracked: map[int]*tracked{},
 	}
 	defer s.endpoint.Close()
+	networkEvents := make(chan os.Signal, 1)
+	signal.Notify(networkEvents, networkSignal)
+	defer signal.Stop(networkEvents)
 	// Events come first, so that none falls between them and the first look.
 	if s.changes, err = followChanges(log); err != nil {
 		return err
 	}
 	defer s.changes.close()
+
+	debug.SetGCPercent(50) // A provider's rules are most of the heap, which would otherwise be twice their size.
 
 	// Pricing outlasts ctx: an interface keeps its price until its turn to be detached.
 	pricing, stopPricing := context.WithCancel(context.WithoutCancel(ctx))
@@ -72,7 +80,7 @@ func Run(ctx context.Context, path string, initial config.Config, reload <-chan 
 		s.announce("started")
 		debug.FreeOSMemory() // Loading the datapath takes more than running does.
 	}
-	s.follow(ctx, reload)
+	s.follow(ctx, reload, networkEvents)
 	notify(stopping)
 	return s.detachAll()
 }
@@ -87,7 +95,7 @@ func (s *service) adopt() error {
 	return err
 }
 
-func (s *service) follow(ctx context.Context, reload <-chan os.Signal) {
+func (s *service) follow(ctx context.Context, reload, networkEvents <-chan os.Signal) {
 	sweep := time.NewTicker(sweepInterval)
 	defer sweep.Stop()
 	for part := 0; ; {
@@ -96,7 +104,10 @@ func (s *service) follow(ctx context.Context, reload <-chan os.Signal) {
 			return
 		case <-reload:
 			s.reload(ctx)
+		case <-networkEvents:
+			s.followNetworks(ctx)
 		case <-sweep.C:
+			s.followNetworks(ctx)
 			if part = (part + 1) % sweepParts; part == 0 {
 				s.listen()
 			}
@@ -125,16 +136,18 @@ func (s *service) reload(ctx context.Context) {
 		return
 	}
 	notify(reloading)
-	s.config = next
+	s.written = next
 	for _, t := range s.tracked {
 		t.backoff = backoff{}
 	}
 	s.apply(ctx)
 	s.announce("reloaded")
+	debug.FreeOSMemory()
 }
 
 // apply brings everything in line with the configuration.
 func (s *service) apply(ctx context.Context) {
+	s.locateNetworks(ctx)
 	s.listen()
 	s.visitEach(ctx, s.list())
 }

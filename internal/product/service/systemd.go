@@ -9,7 +9,7 @@ import (
 
 	"github.com/coreos/go-systemd/v22/daemon"
 
-	"github.com/remctl/remctl/internal/product/excerpt"
+	"github.com/remctl/remctl/internal/product/text/excerpt"
 )
 
 const (

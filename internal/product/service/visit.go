@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/remctl/remctl/internal/product/config"
-	"github.com/remctl/remctl/internal/product/ifname"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/settings/config"
+	"github.com/remctl/remctl/internal/product/text/ifname"
 	"github.com/remctl/remctl/tcctl"
 )
 

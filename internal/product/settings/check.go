@@ -1,6 +1,7 @@
 package settings
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -9,7 +10,10 @@ import (
 	"strings"
 )
 
-// In bytes. The rules for hosts have limits of their own.
+// MostFaults is how many faults are listed at once.
+const MostFaults = 50
+
+// In bytes. Rules have limits of their own.
 const (
 	longestValue    = 40
 	longestEncoding = 2000
@@ -62,8 +66,29 @@ func (v Values) Check() error {
 	if err := v.CheckEach(); err != nil {
 		return err
 	}
-	if len(v.WithoutHostRules().Encode()) > longestEncoding {
+	if faults := v.Faults(); len(faults) > 0 {
+		return faults[0]
+	}
+	return nil
+}
+
+// Faults returns what is wrong with values whose settings other than rules have passed CheckEach.
+// It may stop once it has more than MostFaults.
+func (v Values) Faults() []*Error {
+	if err, bad := errors.AsType[*Error](v.checkTogether()); bad {
+		return append([]*Error{err}, v.RuleFaults()...)
+	}
+	rules := v.readRules()
+	return append(rules.faults, v.idleRules(rules)...)
+}
+
+func (v Values) checkTogether() error {
+	if len(v.WithoutRules().Encode()) > longestEncoding {
 		return &Error{Err: fmt.Errorf("the settings take more than %d bytes; shorten them", longestEncoding)}
+	}
+	if size := len(v.Encode()); size > longestRules {
+		return &Error{Key: Host, Err: fmt.Errorf("the rules take %d bytes, and the limit is %d; "+
+			"shorten their names, or use prefixes", size, longestRules)}
 	}
 	if err := v.checkRates(); err != nil {
 		return err
@@ -72,13 +97,7 @@ func (v Values) Check() error {
 	if err == nil && v.Shapes(Ingress) {
 		_, err = v.Resolve(Ingress)
 	}
-	if err != nil {
-		return err
-	}
-	if err := v.checkHosts(); err != nil {
-		return &Error{Key: Host, Err: err}
-	}
-	return nil
+	return cmp.Or(err, v.checkClasses())
 }
 
 // checkRates refuses a setting that would have no effect for want of a rate. A default may be spelled out.

@@ -1,45 +1,31 @@
 package settings
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
-	"strconv"
 	"strings"
-	"unicode"
-	"unicode/utf8"
+	"sync/atomic"
 
+	"github.com/remctl/remctl/internal/flows"
 	"github.com/remctl/remctl/internal/units"
 )
 
-// The options of a rule, beside Rate and IngressRate.
+// The limits on the rules for hosts.
 const (
-	HostWeight = "weight"
-	HostName   = "name"
+	MostHostRules     = 20_000
+	MostHostAddresses = 64 // of one rule
 )
 
-// HostOptions lists the options of a rule.
-var HostOptions = []string{HostName, Rate, IngressRate, HostWeight}
-
-const (
-	mostHostAddresses = 64
-	longestHostName   = 64 // bytes
-	longestShownRule  = 80 // bytes
-	leastHostWeight   = 0.01
-	mostHostWeight    = 1000
-)
-
-// HostRule makes one host of some addresses, and gives it a name, a weight or rates.
+// HostRule makes one host of some addresses, and gives it a name, a weight, rates or a group.
 type HostRule struct {
-	Addresses   []netip.Prefix `json:"address"`
-	Name        string         `json:"name,omitempty"`
-	Rate        units.Rate     `json:"rate_bps,omitempty"`
-	IngressRate units.Rate     `json:"ingress_rate_bps,omitempty"`
-	Weight      float64        `json:"weight"`
-
-	removes bool // it is ADDR,none
+	Addresses   Addresses  `json:"address"`
+	Name        string     `json:"name,omitempty"`
+	Rate        units.Rate `json:"rate_bps,omitempty"`
+	IngressRate units.Rate `json:"ingress_rate_bps,omitempty"`
+	Weight      float64    `json:"weight"`
+	Group       string     `json:"group,omitempty"` // the Name of a GroupRule
+	Each        bool       `json:"each,omitempty"`  // every device is a host of its own, with these settings
 }
 
 // RateOf returns the host's limit in one direction of the interface; 0 for none.
@@ -50,98 +36,85 @@ func (r HostRule) RateOf(direction Direction) units.Rate {
 	return r.Rate
 }
 
+// HostRules is the value of the setting Host.
+type HostRules string
+
+// HostRules returns the rules for hosts among the values.
+func (v Values) HostRules() HostRules { return HostRules(v.ruleText(Host)) }
+
+// Parse returns the rules in their order. A prefix may lie inside that of another rule, but not be the same.
+// Callers share the result, and must not change it.
+func (h HostRules) Parse() ([]HostRule, error) {
+	if last := lastParsed.Load(); last != nil && last.text == h {
+		return last.rules, nil
+	}
+	rules, err := hostGrammar.rules(string(h))
+	if err == nil && h != "" {
+		lastParsed.Store(&parsedHosts{h, slices.Clip(rules)})
+	}
+	return rules, err
+}
+
+// lastParsed spares both directions, the pricer and each scrape their own reading of a provider's rules.
+var lastParsed atomic.Pointer[parsedHosts]
+
+type parsedHosts struct {
+	text  HostRules
+	rules []HostRule
+}
+
+var hostGrammar = &grammar[HostRule, netip.Prefix]{
+	RuleKind: RuleKind{
+		Name: Host, Subject: "address", Example: "192.168.1.20", ManySubjects: true, Most: MostHostRules,
+	},
+	blank:      HostRule{Weight: 1},
+	addSubject: (*HostRule).addAddress,
+	options: []option[HostRule]{
+		optionFor(RuleName, func(r *HostRule) *string { return &r.Name }, parseName),
+		optionFor(Rate, func(r *HostRule) *units.Rate { return &r.Rate }, parseLimit),
+		optionFor(IngressRate, func(r *HostRule) *units.Rate { return &r.IngressRate }, parseLimit),
+		optionFor(RuleWeight, func(r *HostRule) *float64 { return &r.Weight }, parseWeight),
+		optionFor(Group, func(r *HostRule) *string { return &r.Group }, parseGroupOrNone),
+		optionFor(RuleEach, func(r *HostRule) *bool { return &r.Each }, parseBool),
+	},
+	keys:      func(r *HostRule) []netip.Prefix { return r.Addresses },
+	showKey:   PrefixText,
+	name:      func(r *HostRule) string { return r.Name },
+	tooMany:   "let a prefix stand for hosts that may share",
+	duplicate: "remove one of the two, or to replace a rule with set, give all its addresses",
+}
+
 // PrefixText writes a prefix as users do, with no length for a single address.
 func PrefixText(prefix netip.Prefix) string {
+	if mac, found := flows.MACIn(prefix); found {
+		return mac.String()
+	}
 	if prefix.IsSingleIP() {
 		return prefix.Addr().String()
 	}
 	return prefix.String()
 }
 
-var escapeField = strings.NewReplacer(`\`, `\\`, ",", `\,`)
-
-// JoinHostFields returns the text of the rule that has these addresses and key=value options.
-func JoinHostFields(fields []string) string {
-	escaped := make([]string, len(fields))
-	for i, field := range fields {
-		escaped[i] = escapeField.Replace(field)
-	}
-	return strings.Join(escaped, ",")
-}
-
-// SplitHostFields is the inverse of JoinHostFields. A backslash escapes only a comma or itself.
-func SplitHostFields(text string) (fields []string) {
-	if !strings.Contains(text, `\`) {
-		return strings.Split(text, ",")
-	}
-	var field []byte
-	for i := 0; i < len(text); i++ {
-		switch {
-		case strings.HasPrefix(text[i:], `\,`) || strings.HasPrefix(text[i:], `\\`):
-			i++
-			field = append(field, text[i])
-		case text[i] == ',':
-			fields, field = append(fields, string(field)), nil
-		default:
-			field = append(field, text[i])
-		}
-	}
-	return append(fields, string(field))
-}
-
-// parseHostRule reads ADDR[/LEN][,ADDR...][,key=value...] or ADDR,none.
-func parseHostRule(text string) (HostRule, error) {
-	rule := HostRule{Weight: 1}
-	var given []string
-	for _, field := range SplitHostFields(text) {
-		key, value, isOption := strings.Cut(field, "=")
-		key = strings.ToLower(strings.TrimSpace(key))
-		var err error
-		switch {
-		case isOption && slices.Contains(given, key):
-			err = fmt.Errorf("%s is given twice; remove one", key)
-		case isOption:
-			given, err = append(given, key), rule.SetOption(key, value)
-		case key == "none":
-			rule.removes = true
-		case slices.Contains(HostOptions, key):
-			err = fmt.Errorf("%s needs an equals sign and a value", key)
-		default:
-			err = rule.AddAddress(field)
-		}
-		if err != nil {
-			return HostRule{}, err
-		}
-	}
-	switch {
-	case len(rule.Addresses) == 0 && rule.removes:
-		return HostRule{}, errors.New("none removes all rules; give it alone, or remove one rule with ADDR,none")
-	case len(rule.Addresses) == 0:
-		return HostRule{}, errors.New("it has no address; begin with one, as in 192.168.1.20,rate=10mbit")
-	case rule.removes && len(given) > 0:
-		return HostRule{}, errors.New("none removes the rule; leave out either none or the options")
-	}
-	return rule, nil
-}
-
-// AddAddress adds an address or a prefix to the rule.
-func (r *HostRule) AddAddress(text string) error {
-	prefix, err := parsePrefix(strings.TrimSpace(text))
+// addAddress adds an address or a prefix to the rule.
+func (r *HostRule) addAddress(text string) error {
+	prefix, err := ParseAddress(text)
 	if err != nil {
 		return err
 	}
-	if index := slices.IndexFunc(r.Addresses, prefix.Overlaps); index >= 0 {
+	overlaps := func(other netip.Prefix) bool { return prefix.Overlaps(other) && isMAC(prefix) == isMAC(other) }
+	if index := slices.IndexFunc(r.Addresses, overlaps); index >= 0 {
 		return fmt.Errorf("%s overlaps %s in the same rule; remove one",
 			PrefixText(prefix), PrefixText(r.Addresses[index]))
 	}
-	if len(r.Addresses) == mostHostAddresses {
-		return fmt.Errorf("it has more than %d addresses; let a prefix stand for them", mostHostAddresses)
+	if len(r.Addresses) == MostHostAddresses {
+		return fmt.Errorf("it has more than %d addresses; let a prefix stand for them", MostHostAddresses)
 	}
 	r.Addresses = append(r.Addresses, prefix)
 	return nil
 }
 
-func parsePrefix(text string) (netip.Prefix, error) {
+// ParsePrefix reads an address, or a prefix with no bits set beyond its length.
+func ParsePrefix(text string) (netip.Prefix, error) {
 	addressText, _, hasLength := strings.Cut(text, "/")
 	address, err := netip.ParseAddr(addressText)
 	switch {
@@ -164,59 +137,4 @@ func parsePrefix(text string) (netip.Prefix, error) {
 			prefix, prefix.Masked(), address)
 	}
 	return prefix, nil
-}
-
-// SetOption sets one of HostOptions.
-func (r *HostRule) SetOption(key, text string) (err error) {
-	switch text = strings.TrimSpace(text); {
-	case !slices.Contains(HostOptions, key):
-		advice := cmp.Or(DidYouMean(key, HostOptions, ""), "the options are "+strings.Join(HostOptions, ", "))
-		return fmt.Errorf("unknown option %s; %s", shownRule(key), advice)
-	case key == HostName:
-		r.Name, err = text, checkHostName(text)
-	case len(text) > longestValue:
-		err = fmt.Errorf("the value is longer than %d bytes", longestValue)
-	case key == HostWeight:
-		r.Weight, err = parseHostWeight(text)
-	case strings.EqualFold(text, "none"):
-	case key == Rate:
-		r.Rate, err = parseShaperRate(text)
-	default:
-		r.IngressRate, err = parseShaperRate(text)
-	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", key, err)
-	}
-	return nil
-}
-
-func parseHostWeight(text string) (float64, error) {
-	weight, err := strconv.ParseFloat(text, 64)
-	if err == nil && weight >= leastHostWeight && weight <= mostHostWeight {
-		return weight, nil
-	}
-	return 0, outOfRange(text, fmt.Sprintf("a number from %v to %v", leastHostWeight, mostHostWeight))
-}
-
-// checkHostName admits only names that can be shown as they are.
-func checkHostName(name string) error {
-	switch {
-	case name == "":
-		return errors.New("it is empty; give one, or leave it out")
-	case len(name) > longestHostName:
-		return fmt.Errorf("it is longer than %d bytes", longestHostName)
-	case !utf8.ValidString(name) || strings.ContainsFunc(name, isUnprintable):
-		return fmt.Errorf("%q holds a character that cannot be printed; remove that", name)
-	}
-	return nil
-}
-
-// isUnprintable lets the joiners pass, which Persian words and emoji need.
-func isUnprintable(r rune) bool { return !unicode.IsGraphic(r) && !unicode.Is(unicode.Join_Control, r) }
-
-func shownRule(text string) string {
-	if len(text) > longestShownRule {
-		return strconv.Quote(text[:longestShownRule]) + "..."
-	}
-	return strconv.Quote(text)
 }

@@ -105,6 +105,10 @@ func TestSetChangesRulesOneByOne(t *testing.T) {
 		"none":                  "",
 		"::2,weight=3":          "error: duplicate",
 		"::4,none":              "error: no such rule",
+		"b,none":                "::1,weight=2",
+		"b,none ::3,name=b":     "::1,weight=2 ::3,name=b",
+		"c,none":                "error: no such rule",
+		",none":                 "error: no such rule",
 	} {
 		values := withRules("", strings.Fields(stored)...).With(withRules("", strings.Fields(changes)...))
 		got, err := strings.ReplaceAll(values[Host], "\n", " "), values.Check()
@@ -118,7 +122,7 @@ func TestSetChangesRulesOneByOne(t *testing.T) {
 func TestAnyFieldsSurviveBeingJoined(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		fields := rapid.SliceOfN(rapid.StringMatching(`[a,\\é]{0,4}`), 1, 4).Draw(t, "fields")
-		if got := SplitHostFields(JoinHostFields(fields)); !reflect.DeepEqual(got, fields) {
+		if got := SplitFields(JoinFields(fields)); !reflect.DeepEqual(got, fields) {
 			t.Fatalf("they came back as %q", got)
 		}
 	})

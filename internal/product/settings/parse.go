@@ -25,7 +25,7 @@ func outOfRange(text, allowed string) error {
 
 func parseRate(text string) (units.Rate, error) {
 	rate, err := units.ParseRate(text)
-	if err == nil && (rate < slowestRate || rate > fastestRate) {
+	if err == nil && (rate < SlowestRate || rate > FastestRate) {
 		return 0, outOfRange(text, rateRange)
 	}
 	return rate, err
@@ -33,10 +33,14 @@ func parseRate(text string) (units.Rate, error) {
 
 // parseShaperRate reminds those who try 0 of the word that switches a shaper off.
 func parseShaperRate(text string) (units.Rate, error) {
+	rate, err := parseRate(text)
+	if err == nil {
+		return rate, nil
+	}
 	if rate, err := units.ParseRate(text); text == "0" || (err == nil && rate == 0) {
 		return 0, outOfRange(text, rateRange+", or none")
 	}
-	return parseRate(text)
+	return 0, err
 }
 
 func parsePeriod(text string) (time.Duration, error) {
@@ -141,4 +145,14 @@ func parseParam(param pricer.Param, text string) (value pricer.Value, err error)
 		}
 	}
 	return value, err
+}
+
+const longestPath = 255 // bytes
+
+// parsePath wants a whole path, since other processes in other directories will read the file.
+func parsePath(text string) (string, error) {
+	if !strings.HasPrefix(text, "/") || strings.HasSuffix(text, "/") {
+		return "", fmt.Errorf("%q is not the whole path of a file; write one such as /tmp/dhcp.leases", text)
+	}
+	return parseName(text)
 }

@@ -82,3 +82,16 @@ func parseReflector(text string) (Reflector, error) {
 	reflector.Host = address.String()
 	return reflector, nil
 }
+
+// parseMark reads a firewall mark as `ip rule` shows one, without its mask.
+func parseMark(text string) (*uint32, error) {
+	digits, base := strings.ToLower(text), 10
+	if hex, found := strings.CutPrefix(digits, "0x"); found {
+		digits, base = hex, 16
+	}
+	mark, err := strconv.ParseUint(digits, base, 32)
+	if err != nil {
+		return nil, fmt.Errorf("%q is not a mark; give one of 32 bits without a mask, such as 0x200", text)
+	}
+	return new(uint32(mark)), nil
+}

@@ -78,7 +78,9 @@ func TestCapacityOfTheUplinkDoesNotThrottleTheDownlink(t *testing.T) {
 
 func TestLimitBytes(t *testing.T) {
 	for line, want := range map[string]units.Bytes{
-		"rate=100mbit":                       1250000,   // 100 ms
+		"rate=100mbit":                       3125000, // 250 ms
+		"rate=100mbit fair=false":            1250000, // 100 ms
+		"rate=100mbit shaper=htb":            1250000,
 		"rate=100mbit target=50ms":           6250000,   // ten targets
 		"rate=1mbit":                         48 * 1514, // room for small windows
 		"rate=400gbit":                       1 << 30,

@@ -19,6 +19,14 @@ const (
 	Ingress Direction = "ingress"
 )
 
+// Everyday returns what people call the direction on an interface that faces the Internet.
+func (d Direction) Everyday() string {
+	if d == Ingress {
+		return "download"
+	}
+	return "upload"
+}
+
 // Shaper is a way of holding traffic to a rate.
 type Shaper string
 
@@ -57,6 +65,7 @@ const (
 	BestEffort DiffServ = "besteffort"
 	DiffServ3  DiffServ = "diffserv3"
 	DiffServ4  DiffServ = "diffserv4"
+	Mirror     DiffServ = "mirror" // an incoming packet has the class of its connection's outgoing ones
 )
 
 // Settings is the checked settings of one direction, with defaults filled in.
@@ -72,10 +81,14 @@ type Settings struct {
 	DiffServ DiffServ // BestEffort unless Fair
 	Wash     bool
 
-	HostRules HostRules // the same in both directions
+	HostRules  HostRules  // the same in both directions
+	GroupRules GroupRules // the same in both directions
+	ClassRules ClassRules // the same in both directions
+	Leases     string     // the DHCP server's file; empty for the usual ones
 
 	MinRate    units.Rate  // 0 for a fixed Rate
 	Reflectors []Reflector // the same in both directions
+	ProbeMark  *uint32     // nil to take it from the routing rules
 
 	BypassNftables bool // only for ingress
 
@@ -93,9 +106,11 @@ const (
 	largestQueue units.Bytes = 1 << 30
 
 	// The derived limit leaves room for a slow start, and for TCP's smallest windows on a slow link.
-	limitTime    = 100 * time.Millisecond
-	limitTargets = 10
-	limitFrames  = 48
+	limitTime = 100 * time.Millisecond
+	// Where each flow has a queue of its own, a long one delays nobody else, and BBR keeps a round trip's worth.
+	fairLimitTime = 250 * time.Millisecond
+	limitTargets  = 10
+	limitFrames   = 48
 )
 
 // LimitBytes returns the bound of the shaper's queue on an interface whose full packets have this size.
@@ -103,7 +118,11 @@ func (s Settings) LimitBytes(frame units.Bytes) units.Bytes {
 	limit := s.Limit.InBytes(s.Rate, frame)
 	if s.Limit.IsZero() {
 		target := s.Target.InBytes(s.Rate, frame)
-		limit = max(s.Rate.Bytes(limitTime), limitTargets*target, limitFrames*min(frame, units.FullFrame))
+		least := limitTime
+		if s.Fair && s.Shaper != ShaperHTB {
+			least = fairLimitTime
+		}
+		limit = max(s.Rate.Bytes(least), limitTargets*target, limitFrames*min(frame, units.FullFrame))
 	}
 	// A queue that cannot hold a full packet would cut the link.
 	return max(min(limit, s.Rate.Bytes(longestQueue), largestQueue), 2*frame)

@@ -33,25 +33,32 @@ type Setting struct {
 
 // The names that have rules of their own.
 const (
-	Rate           = "rate"
-	IngressRate    = "ingress-rate"
-	MinRate        = "min-rate"
-	IngressMinRate = "ingress-min-rate"
-	Law            = "law"
-	Host           = "host"
-	reflector      = "reflector"
-	fair           = "fair"
-	limit          = "limit"
-	line           = "line"
-	overhead       = "overhead"
-	mpu            = "mpu"
-	linkLayer      = "link-layer"
+	Rate            = "rate"
+	IngressRate     = "ingress-rate"
+	MinRate         = "min-rate"
+	IngressMinRate  = "ingress-min-rate"
+	Law             = "law"
+	Host            = "host"
+	Group           = "group"
+	Class           = "class"
+	ingressDiffServ = "ingress-diffserv"
+	leases          = "leases"
+	reflector       = "reflector"
+	fair            = "fair"
+	limit           = "limit"
+	line            = "line"
+	overhead        = "overhead"
+	mpu             = "mpu"
+	linkLayer       = "link-layer"
+)
+
+// The range of a rate.
+const (
+	SlowestRate = 100 * units.Kbit
+	FastestRate = 400 * units.Gbit
 )
 
 const (
-	slowestRate = 100 * units.Kbit
-	fastestRate = 400 * units.Gbit
-
 	shortestPeriod = 500 * time.Microsecond
 	longestPeriod  = 500 * time.Millisecond // a price expires in under a second
 )
@@ -104,8 +111,12 @@ func rateSettings() []Setting {
 		Usage: "follow the line's incoming rate, between this rate and ingress-rate",
 	}, {
 		Name: reflector, List: true, shared: true, removable: true, shaping: true, longest: longestReflectorList,
-		Usage: "measure the line's delay to this `HOST[:PORT]`: by ICMP echo, or with a port by remctl reflect",
+		Usage: "measure the line's delay to this `HOST[:PORT]`: by ICMP, or with a port by remctl reflect",
 		apply: field(func(s *Settings) *[]Reflector { return &s.Reflectors }, parseReflectors),
+	}, {
+		Name: "probe-mark", shared: true, shaping: true,
+		Usage: "firewall mark of the probes, such as 0x200; taken from the routing rules unless given",
+		apply: field(func(s *Settings) **uint32 { return &s.ProbeMark }, parseMark),
 	}, toggle(Setting{
 		Name: "bypass-nftables", Default: "false", only: Ingress, shaping: true,
 		Usage: "shape incoming traffic even where that skips nftables chains",
@@ -147,18 +158,28 @@ func sharingSettings() []Setting {
 	}, func(s *Settings) *bool { return &s.Fair }), choice(Setting{
 		Name: "hosts", Default: string(HostsLocal), flowBlind: string(HostsNone),
 		Usage: "whose address makes a host: local on a WAN, remote on an interface that faces the users, or none",
-	}, func(s *Settings) *Hosts { return &s.Hosts }, HostsLocal, HostsRemote, HostsNone), {
-		Name: Host, List: true, shared: true, removable: true, longest: longestHostRules, check: checkHostRules,
-		Usage: "a `RULE` for a host or prefix: ADDR[/LEN][,rate=R][,ingress-rate=R][,weight=W][,name=N]",
-		apply: func(to *Settings, text string) error { to.HostRules = HostRules(text); return nil },
+	}, func(s *Settings) *Hosts { return &s.Hosts }, HostsLocal, HostsRemote, HostsNone), ruleSetting(Host,
+		"a `RULE` for a host or prefix: "+
+			"ADDR[/LEN][,rate=R][,ingress-rate=R][,weight=W][,name=N][,group=NAME][,each=true]",
+		func(s *Settings) *HostRules { return &s.HostRules },
+	), ruleSetting(Group,
+		"a `RULE` for hosts that share a rate: NAME[,rate=R][,ingress-rate=R][,weight=W][,parent=NAME]",
+		func(s *Settings) *GroupRules { return &s.GroupRules },
+	), ruleSetting(Class,
+		"a `RULE` that gives traffic a class in both directions: CLASS[,host=H][,peer=PREFIX][,tcp=PORTS][,udp=PORTS]",
+		func(s *Settings) *ClassRules { return &s.ClassRules },
+	), {
+		Name: leases, shared: true, removable: true, longest: longestPath,
+		Usage: "the `FILE` of the DHCP server's leases, for names; by default those of dnsmasq and odhcpd",
+		apply: field(func(s *Settings) *string { return &s.Leases }, parsePath),
 	}, choice(Setting{
 		Name: "diffserv", Default: string(DiffServ3), only: Egress, flowBlind: string(BestEffort),
 		Usage: "classes for outgoing traffic: besteffort, diffserv3 or diffserv4",
 	}, diffServ, BestEffort, DiffServ3, DiffServ4), choice(Setting{
-		Name: "ingress-diffserv", Default: string(BestEffort), only: Ingress, shaping: true,
+		Name: ingressDiffServ, Default: string(BestEffort), only: Ingress, shaping: true,
 		flowBlind: string(BestEffort),
-		Usage:     "classes for incoming traffic, whose DSCP comes from strangers",
-	}, diffServ, BestEffort, DiffServ3, DiffServ4), toggle(Setting{
+		Usage:     "classes for incoming traffic, whose DSCP comes from strangers; mirror follows the uploads",
+	}, diffServ, BestEffort, DiffServ3, DiffServ4, Mirror), toggle(Setting{
 		Name: "wash", Default: "false",
 		Usage: "clear the DSCP after classifying",
 	}, func(s *Settings) *bool { return &s.Wash }), toggle(Setting{
@@ -225,7 +246,7 @@ func Named(name string) (Setting, bool) {
 
 // Separator returns what stands between the items of a List.
 func (s Setting) Separator() string {
-	if s.Name == Host {
+	if takesRules(s.Name) {
 		return "\n"
 	}
 	return ","

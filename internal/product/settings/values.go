@@ -86,8 +86,10 @@ func (v Values) With(changes Values) Values {
 		}
 	}
 	maps.Copy(merged, changes)
-	if changes.has(Host) && v.has(Host) { // rules change one by one
-		merged[Host] = cmp.Or(string(v.HostRules().with(changes.HostRules())), "none")
+	for _, kind := range RuleKinds {
+		if changes.has(kind.Name) && v.has(kind.Name) { // rules change one by one
+			merged[kind.Name] = cmp.Or(kind.Edit(v.ruleText(kind.Name), changes.ruleText(kind.Name)), "none")
+		}
 	}
 	kept := maps.Clone(merged)
 	for key, text := range merged {
@@ -135,16 +137,21 @@ func (v Values) law(direction Direction) string {
 func (v Values) Flags() string {
 	var flags strings.Builder
 	for _, setting := range All() {
-		if setting.Name == Host {
-			flags.WriteString(v.HostRules().flags())
+		if takesRules(setting.Name) {
+			flags.WriteString(v.ruleFlags(setting.Name))
 			continue
 		}
 		text, given := v[setting.Name]
 		if setting.List || setting.Name == line {
 			text = strings.Join(splitList(text), ",")
 		}
+		if setting.Name == leases {
+			text = shellWord(text)
+		} else {
+			text = strings.Join(strings.Fields(text), "")
+		}
 		if given {
-			fmt.Fprintf(&flags, " --%s=%s", setting.Name, strings.Join(strings.Fields(text), ""))
+			fmt.Fprintf(&flags, " --%s=%s", setting.Name, text)
 		}
 	}
 	return flags.String()

@@ -1,6 +1,10 @@
 package status
 
-import "github.com/remctl/remctl/internal/units"
+import (
+	"strings"
+
+	"github.com/remctl/remctl/internal/units"
+)
 
 // Answering is the state of a reflector whose replies arrive.
 const Answering = "answering"
@@ -33,6 +37,15 @@ func (l Line) LineDelay() float64 {
 		return 0
 	}
 	return *l.LineDelayMS
+}
+
+// ReflectorStates lists each reflector with its state, for people.
+func (l Line) ReflectorStates() string {
+	var states []string
+	for _, reflector := range l.Reflectors {
+		states = append(states, reflector.Host+" "+reflector.State)
+	}
+	return strings.Join(states, ", ")
 }
 
 // Answering counts the reflectors that answer.

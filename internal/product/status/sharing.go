@@ -16,10 +16,13 @@ type Sharing struct {
 	L4SPackets uint64  `json:"l4s_packets"`
 	L4SMarked  uint64  `json:"l4s_marked"`
 
-	// HostRules is empty until ListHostRules, since reading thousands of rules is too dear for each sample.
-	HostRules []settings.HostRule `json:"host_rules,omitempty"`
-	// NamedHosts is known only to the process that prices.
-	NamedHosts map[string]*flows.Usage `json:"-"`
+	// The rules are empty until ListRules, since reading thousands of rules is too dear for each sample.
+	HostRules  []settings.HostRule  `json:"host_rules,omitempty"`
+	GroupRules []settings.GroupRule `json:"group_rules,omitempty"`
+	ClassRules []settings.ClassRule `json:"class_rules,omitempty"`
+	// Only the service reads these, for its metrics.
+	NamedHosts map[string]flows.Totals `json:"-"`
+	Groups     map[string]flows.Totals `json:"-"`
 }
 
 // Class is the traffic that has been offered in one class.
@@ -45,8 +48,13 @@ func ClassesOf(set settings.DiffServ, totals [flows.Classes]flows.Totals) (class
 	return classes
 }
 
-// ListHostRules fills in HostRules.
-func (s *Status) ListHostRules() (err error) {
-	s.HostRules, err = s.Settings.HostRules().Parse()
+// ListRules fills in the rules.
+func (s *Status) ListRules() (err error) {
+	if s.HostRules, err = s.Settings.HostRules().Parse(); err == nil {
+		s.GroupRules, err = s.Settings.GroupRules().Parse()
+	}
+	if err == nil {
+		s.ClassRules, err = s.Settings.ClassRules().Parse()
+	}
 	return err
 }

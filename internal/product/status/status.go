@@ -49,6 +49,7 @@ type Status struct {
 	Marked     uint64 `json:"marked"`
 	Dropped    uint64 `json:"dropped"` // early, Policed included
 	Overflowed uint64 `json:"overflowed"`
+	Limited    uint64 `json:"limited"` // dropped at the limit of a host or group
 	Policed    uint64 `json:"policed"`
 	Light      uint64 `json:"light"`
 

@@ -12,6 +12,7 @@ import (
 type Activity struct {
 	Sent         units.Rate // at which traffic left the queue
 	Marks, Drops float64    // per second
+	Limited      float64    // those of the Drops that were at the limit of a host or group
 }
 
 // Since returns what has happened in the time since an earlier report.
@@ -21,13 +22,14 @@ func (s Status) Since(earlier Status, elapsed time.Duration) Activity {
 	}
 	growth := func(now, before uint64) float64 { return float64(now - min(before, now)) }
 	packets := growth(s.Packets, earlier.Packets)
-	lost := growth(s.Dropped, earlier.Dropped) + growth(s.Overflowed, earlier.Overflowed)
+	limited := growth(s.Limited, earlier.Limited)
+	lost := growth(s.Dropped, earlier.Dropped) + growth(s.Overflowed, earlier.Overflowed) + limited
 	// The counters are of offered traffic, so take off the share that was dropped, and what still waits.
 	admitted := units.Bytes(growth(s.Bytes, earlier.Bytes) * max(1-lost/max(packets, 1), 0))
 	return Activity{
 		Sent:  units.RateOf(max(admitted-(s.BacklogBytes-earlier.BacklogBytes), 0), elapsed),
 		Marks: growth(s.Marked, earlier.Marked) / elapsed.Seconds(),
-		Drops: lost / elapsed.Seconds(),
+		Drops: lost / elapsed.Seconds(), Limited: limited / elapsed.Seconds(),
 	}
 }
 
@@ -56,7 +58,7 @@ const (
 // Verdict judges a report and the activity that led up to it.
 func (s Status) Verdict(recent Activity) Verdict {
 	full := s.Shaper != settings.ShaperNone && recent.Sent >= fullAbove*s.Rate
-	queueing := recent.Marks+recent.Drops > 0 || (s.BacklogPackets > 1 && s.DelayMS >= s.TargetMS/2)
+	queueing := recent.Marks+recent.Drops > recent.Limited || (s.BacklogPackets > 1 && s.DelayMS >= s.TargetMS/2)
 	switch {
 	case s.State != Active && s.DeviceIsBottleneck:
 		return Verdict{Brief: "needs repair", Detail: "also, the device is the bottleneck", Trouble: true}

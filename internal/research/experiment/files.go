@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/remctl/remctl/internal/product/textfile"
+	"github.com/remctl/remctl/internal/product/text/textfile"
 )
 
 // largestTrace is well above the trace of the longest run, in bytes.

@@ -3,7 +3,7 @@ package probe
 import (
 	"time"
 
-	"github.com/remctl/remctl/internal/product/probemsg"
+	"github.com/remctl/remctl/internal/product/line/probemsg"
 )
 
 // window is how many probes may be on their way. A reply from further back counts as lost.

@@ -9,7 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/remctl/remctl/internal/product/probemsg"
+	"github.com/remctl/remctl/internal/product/line/probemsg"
 )
 
 // Runs repeat unless -rapid.seed says otherwise.

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/remctl/remctl/internal/product/probemsg"
+	"github.com/remctl/remctl/internal/product/line/probemsg"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/remctl/remctl/internal/product/probemsg"
+	"github.com/remctl/remctl/internal/product/line/probemsg"
 )
 
 // Reflector answers probes. It remembers nothing about who sent them.

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/remctl/remctl/internal/product/probemsg"
+	"github.com/remctl/remctl/internal/product/line/probemsg"
 )
 
 // serve starts a reflector on loopback, and returns a prober for it and a function that stops it.

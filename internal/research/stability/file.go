@@ -12,7 +12,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/remctl/remctl/internal/product/settings"
-	"github.com/remctl/remctl/internal/product/textfile"
+	"github.com/remctl/remctl/internal/product/text/textfile"
 	"github.com/remctl/remctl/internal/units"
 )
 

@@ -5,7 +5,7 @@ import (
 	"io"
 	"math"
 
-	"github.com/remctl/remctl/internal/product/chart"
+	"github.com/remctl/remctl/internal/product/show/chart"
 )
 
 const (

@@ -2,15 +2,17 @@
 package labtest
 
 import (
+	"errors"
 	"os/exec"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/remctl/remctl/internal/product/manager"
-	"github.com/remctl/remctl/internal/product/proc"
 	"github.com/remctl/remctl/internal/product/settings"
+	"github.com/remctl/remctl/internal/product/show/history"
 	"github.com/remctl/remctl/internal/product/status"
+	"github.com/remctl/remctl/internal/product/system/proc"
 	"github.com/remctl/remctl/internal/testnet/lab"
 )
 
@@ -72,7 +74,7 @@ func Network(t testing.TB, config lab.Config) *lab.Network {
 func detachAll(t testing.TB, namespace *lab.Namespace) {
 	err := namespace.Manage(func(m *manager.Manager) error {
 		_, err := m.DetachAll(false)
-		return err
+		return errors.Join(err, history.Forget(func(string) bool { return true }))
 	})
 	if err != nil {
 		t.Error(err)

@@ -25,10 +25,15 @@ const (
 	PIE     Contender = "pie"
 	RED     Contender = "red"
 	FIFO    Contender = "fifo"
+
+	// PlainCAKE lacks the ACK filter that CAKE has on an asymmetric line.
+	PlainCAKE Contender = "plain"
 )
 
 // Contenders returns all of them, in the order of the tables.
-func Contenders() []Contender { return []Contender{Remctl, CAKE, FQCoDel, DualPI2, PIE, RED, FIFO} }
+func Contenders() []Contender {
+	return []Contender{Remctl, CAKE, PlainCAKE, FQCoDel, DualPI2, PIE, RED, FIFO}
+}
 
 // buffer is the size of a FIFO, as in many modems.
 const buffer = 200 * ms
@@ -47,7 +52,7 @@ func (c Contender) Install(node *lab.Namespace, row Row) (remove func() error, e
 		return remove, err
 	case c == Remctl:
 		return node.REM(lab.Out, row.values())
-	case row.Download:
+	case row.Download || row.DownRate > 0:
 		device := &netlink.Ifb{LinkAttrs: netlink.NewLinkAttrs()}
 		device.Name = ifb
 		if err := node.Netlink.LinkAdd(device); err != nil {
@@ -67,6 +72,9 @@ func (r Row) values() settings.Values {
 	} else if !r.Existing {
 		values[settings.Rate] = bits(r.Rate)
 	}
+	if r.DownRate > 0 {
+		values[settings.IngressRate] = bits(r.DownRate)
+	}
 	maps.Copy(values, r.Settings)
 	return values
 }
@@ -75,6 +83,9 @@ func bits(rate units.Rate) string { return fmt.Sprintf("%.0fbit", float64(rate))
 
 // Commands returns the tc commands that give a peer its best ordinary settings for the row.
 func (c Contender) Commands(row Row) (commands []string) {
+	if c == CAKE && row.Tree != nil {
+		return row.Tree.commands()
+	}
 	device := lab.Out
 	if row.Download {
 		device = ifb
@@ -83,7 +94,13 @@ func (c Contender) Commands(row Row) (commands []string) {
 			"filter add dev " + lab.Out + " ingress matchall action mirred egress redirect dev " + ifb,
 		}
 	}
-	if c == CAKE {
+	if row.DownRate > 0 {
+		commands = c.Commands(row.incoming())
+	}
+	if c == CAKE && row.DownRate > 0 {
+		return append(commands, fmt.Sprintf("qdisc add dev %s root %s ack-filter", device, cake(row)))
+	}
+	if c == CAKE || c == PlainCAKE {
 		return append(commands, fmt.Sprintf("qdisc add dev %s root %s", device, cake(row)))
 	}
 	// As sqm-scripts does it: HTB with a burst of 1 ms.

@@ -21,6 +21,9 @@ func (r Row) Link() string {
 	if r.Line != nil {
 		words[0] = r.Line.Name + ", mean " + words[0]
 	}
+	if r.DownRate > 0 {
+		words[0] += " up, " + r.DownRate.String() + " down"
+	}
 	for _, trait := range []struct {
 		has  bool
 		word string
@@ -73,6 +76,9 @@ func (g Group) describe() string {
 	}
 	if g.DSCP > 0 {
 		text += " marked " + cmp.Or(map[uint8]string{lab.CS1: "CS1", lab.EF: "EF"}[g.DSCP], fmt.Sprint("DSCP ", g.DSCP))
+	}
+	if g.Down {
+		text += " incoming"
 	}
 	if g.Late {
 		text += " joining"

@@ -59,8 +59,10 @@ func (t *Testbed) result(elapsed time.Duration) Result {
 	r := Result{Row: t.row.Name, Contender: t.contender}
 	var bulk tally
 	for _, group := range t.groups {
-		share := group.share(t.row.Rate, elapsed)
-		r.GoodputPct += share.GoodputPct
+		share := group.share(t.row.directionOf(group.Group).Rate, elapsed)
+		if !group.Down {
+			r.GoodputPct += share.GoodputPct
+		}
 		if group.Kind == light {
 			r.Light = share
 		} else {

@@ -27,11 +27,16 @@ type Row struct {
 	Offload  bool // senders make packets of up to 64 KiB
 	Local    bool // the senders are on the shaper's machine
 
+	// If DownRate is set, the line is asymmetric: incoming traffic is shaped too, as under Download, at this rate.
+	DownRate units.Rate
+
 	// If Existing is set, a FIFO of 200 ms is the bottleneck, and remctl manages it without a rate of its own.
 	Existing bool
 	NewRate  units.Rate // of the existing FIFO, from the start of the measurement
 
 	Line *Varying // if set, it is the bottleneck; see Following
+
+	Tree Tree // if set, the hosts have limits and groups; see DrawnTree
 
 	Among    Among           // who is meant to get equal shares
 	Settings settings.Values // remctl's, besides the rate
@@ -75,6 +80,7 @@ type Group struct {
 	ECN, L4S   bool
 	DSCP       uint8
 	Late       bool // bulk flows that start with the measurement
+	Down       bool // it comes in at the row's DownRate; it has a share of that, and none in the row's goodput
 }
 
 func (g Group) hosts() int { return max(g.Hosts, 1) }
@@ -82,6 +88,20 @@ func (g Group) flows() int { return max(g.Flows, 1) }
 
 // isGreedy reports whether the group takes all that it can get.
 func (g Group) isGreedy() bool { return g.Kind == Bulk || g.Kind == Flood }
+
+// incoming returns the other direction of an asymmetric line.
+func (r Row) incoming() Row {
+	r.Download, r.Rate, r.DownRate = true, r.DownRate, 0
+	return r
+}
+
+// directionOf returns the row as a group meets it.
+func (r Row) directionOf(group Group) Row {
+	if group.Down {
+		return r.incoming()
+	}
+	return r
+}
 
 // paths returns the RTT of every host.
 func (r Row) paths() []time.Duration {
@@ -133,8 +153,11 @@ func (r Row) Contenders() []Contender {
 	return append([]Contender{Remctl, CAKE}, r.Peers...)
 }
 
-// Named returns the benchmark's row of this name.
+// Named returns the fixed or drawn row of this name.
 func Named(name string) (Row, error) {
+	if seed, number, isDrawn := DrawnAs(name); isDrawn {
+		return Drawn(seed, number), nil
+	}
 	var names []string
 	for _, row := range Rows() {
 		if row.Name == name {
@@ -142,5 +165,5 @@ func Named(name string) (Row, error) {
 		}
 		names = append(names, row.Name)
 	}
-	return Row{}, fmt.Errorf("no row is named %q; there are %s", name, strings.Join(names, ", "))
+	return Row{}, fmt.Errorf("no row is named %q; there are drawn-SEED-NUMBER, %s", name, strings.Join(names, ", "))
 }

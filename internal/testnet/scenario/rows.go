@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"slices"
 	"time"
 
 	"github.com/remctl/remctl/internal/testnet/lab"
@@ -13,33 +14,20 @@ const (
 	mbit = units.Mbit
 )
 
-// Family is rows that ask the same question.
-type Family struct {
-	Title string
-	Rows  []Row
+// Rows returns the fixed rows, after RFC 7928. The fast ones are short, since the simulator's real time grows with
+// the number of packets.
+func Rows() []Row {
+	return slices.Concat(uniform(), fast(), mixed(), unresponsive(), shared(), incoming(), varying(), existing())
 }
 
-// Families returns the rows of the benchmark, after RFC 7928. The fast ones are short, since the
-// simulator's real time grows with the number of packets.
-func Families() []Family {
-	return []Family{
-		{"Flows that are alike", uniform()},
-		{"Fast links", fast()},
-		{"Flows that differ", mixed()},
-		{"Floods", unresponsive()},
-		{"Hosts and classes", shared()},
-		{"Downloads", incoming()},
-		{"Lines whose rate varies, with the peers at a fixed rate: the line's mean", varying()},
-		{"On a FIFO that remctl does not own", existing()},
-	}
-}
-
-// Rows returns the rows of all families.
-func Rows() (rows []Row) {
-	for _, family := range Families() {
-		rows = append(rows, family.Rows...)
-	}
-	return rows
+// Published returns the fixed rows of the benchmark, which have what Drawn never draws. The rest serve the tests.
+func Published() []Row {
+	return slices.DeleteFunc(Rows(), func(row Row) bool {
+		return row.Line == nil && !slices.Contains([]string{
+			"slow", "one-flow", "long", "satellite", "gigabit-one", "ten-gigabit", "2000-flows", "l4s", "l4s-cubic",
+			"small-call", "load-step", "flood", "l4s-flood", "cs1", "ef-flood", "capacity-step", "asymmetric",
+		}, row.Name)
+	})
 }
 
 // link returns a row with one RTT.
@@ -102,6 +90,8 @@ func mixed() []Row {
 		link("l4s", 100*mbit, 20*ms, l4s).For(5*s, 15*s).beside(DualPI2),
 		link("l4s-cubic", 100*mbit, 20*ms, l4s, cubic(1)).For(10*s, 20*s).beside(DualPI2),
 		link("small-call", 5*mbit, 20*ms, cubic(12), call(0.3*mbit)).beside(FQCoDel, PIE),
+		link("crowded-call", 20*mbit, 20*ms, Group{Name: "bbr", Flows: 2, Congestion: "bbr"},
+			Group{Name: "crowd", Kind: Flood, Flows: 100, Rate: 0.12 * mbit}, call(2*mbit)).among(AmongNone),
 		link("large-call", 20*mbit, 20*ms, cubic(4), call(3*mbit)).beside(FQCoDel),
 		link("web", 20*mbit, 30*ms, cubic(4), Group{Name: "web", Kind: Web, Rate: 3 * mbit}).beside(FQCoDel, PIE, FIFO),
 		link("load-step", 50*mbit, 40*ms, cubic(2), Group{Name: "late", Flows: 10, Late: true}).
@@ -150,7 +140,17 @@ func incoming() []Row {
 		link("download", 90*mbit, 20*ms, cubic(4)).download().For(5*s, 15*s).beside(FQCoDel),
 		link("download-crowd", 13.5*mbit, 20*ms, cubic(32)).download().beside(FQCoDel),
 		twoHosts("download-hosts").download().nat(),
+		asymmetric(),
 	}
+}
+
+// asymmetric is a cable line on which the ACKs of the downloads want half of the upload. Nothing is offloaded, since
+// a receiver answers a large packet with one ACK.
+func asymmetric() Row {
+	row := link("asymmetric", 10*mbit, 20*ms, Group{Name: "up", Flows: 4}, Group{Name: "down", Flows: 4, Down: true},
+		Group{Name: "call", Kind: Call, Rate: 0.5 * mbit})
+	row.DownRate = 250 * mbit
+	return row.among(AmongNone).For(5*s, 15*s).beside(PlainCAKE)
 }
 
 func existing() []Row {

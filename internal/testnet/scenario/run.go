@@ -53,6 +53,9 @@ func (r Row) network() lab.Config {
 	} else {
 		config.Up = lab.Line{Rate: r.Rate * 1.05}
 	}
+	if r.DownRate > 0 {
+		config.Down = r.incoming().network().Down
+	}
 	return config
 }
 

@@ -34,7 +34,7 @@ func (r Row) connect(network *lab.Network, group Group) (*traffic, error) {
 	t := &traffic{Group: group}
 	for host := 0; group.Kind == Bulk && host < group.hosts(); host++ {
 		tcp := r.tcp(group, host)
-		tcp.Block = min(max((r.Rate/units.Rate(r.GreedyFlows())).Bytes(s), 64<<10), 16<<20)
+		tcp.Block = min(max((r.directionOf(group).Rate/units.Rate(r.GreedyFlows())).Bytes(s), 64<<10), 16<<20)
 		flows, err := network.ConnectFlows(tcp, group.flows())
 		if err != nil {
 			return nil, err
@@ -45,7 +45,7 @@ func (r Row) connect(network *lab.Network, group Group) (*traffic, error) {
 }
 
 func (r Row) route(group Group, host int) lab.Route {
-	return lab.Route{Path: group.Host + host, IPv6: r.IPv6, Download: r.Download, DSCP: group.DSCP}
+	return lab.Route{Path: group.Host + host, IPv6: r.IPv6, Download: r.Download || group.Down, DSCP: group.DSCP}
 }
 
 func (r Row) tcp(group Group, host int) lab.TCP {
