@@ -45,9 +45,9 @@ func (f *forwarder) round(b *testing.B) {
 	}
 	runtime.GC() // or else it would take part of some rounds
 	stream := labtest.Stream(b, f.network, lab.UDP{Rate: 5 * units.Gbit, Frame: 64, Segments: 32})
-	time.Sleep(100 * time.Millisecond)
+	time.Sleep(15 * time.Millisecond)
 	before, start := received(), time.Now()
-	time.Sleep(400 * time.Millisecond)
+	time.Sleep(50 * time.Millisecond)
 	f.rates = append(f.rates, float64(received()-before)/time.Since(start).Seconds())
 	labtest.Check(b, stream.Close())
 }

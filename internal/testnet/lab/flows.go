@@ -69,13 +69,13 @@ func (f *Flows) send(index int, spread time.Duration) {
 	})
 }
 
-const zerosSize = 1 << 30
+// zerosSize is small outside the simulator, since older kernels fill the hole.
+var zerosSize = map[bool]int{false: 4 << 20, true: 1 << 30}[Simulated()]
 
-// zeros returns a file that is one hole. Sending from it copies nothing and takes no memory.
-// Outside the simulator it returns -1, since older kernels would fill the hole.
+// zeros returns a file that is one hole, or -1. Sending from it copies nothing.
 var zeros = sync.OnceValue(func() int {
 	fd, err := unix.MemfdCreate("zeros", unix.MFD_CLOEXEC)
-	if err != nil || !Simulated() || unix.Ftruncate(fd, zerosSize) != nil {
+	if err != nil || unix.Ftruncate(fd, int64(zerosSize)) != nil {
 		_ = unix.Close(fd)
 		return -1
 	}

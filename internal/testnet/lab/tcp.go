@@ -24,6 +24,8 @@ type TCP struct {
 	// L4S sends ECT(1) with paced DCTCP, which stands in for the TCP Prague that Linux lacks. It needs nft.
 	L4S bool
 	MSS units.Bytes // 0 for the largest
+	// Pace is the most payload that each flow sends; 0 for no limit.
+	Pace units.Rate
 	// Block is how much data the two ends move with one system call. If it is set, the
 	// sockets' buffers never limit the window. About half a second's worth suits the simulator.
 	Block units.Bytes
@@ -103,6 +105,7 @@ func (t TCP) setOptions(fd int, sends bool) (err error) {
 	set(sends && t.DSCP > 0, level, class, int(t.DSCP)<<2)
 	set(sends && t.MSS > 0, unix.IPPROTO_TCP, unix.TCP_MAXSEG, int(t.MSS))
 	set(sends && t.L4S, unix.SOL_SOCKET, unix.SO_MAX_PACING_RATE, math.MaxInt32) // any limit turns pacing on
+	set(sends && t.Pace > 0, unix.SOL_SOCKET, unix.SO_MAX_PACING_RATE, int(t.Pace/8))
 	set(sends && t.Block > 0, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, unlimitedBuffer)
 	set(sends && t.Block > 0, unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, 2*int(t.Block)) // wakes the writer at half
 	set(!sends && t.Block > 0, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, unlimitedBuffer)
