@@ -1,7 +1,9 @@
 package loader
 
 import (
-	"errors"
+	"os"
+	"runtime"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -9,13 +11,18 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-var errAliasing = errors.New("this processor's caches alias, so remctl and the kernel would see different values " +
-	"in the memory that they share; use CAKE on this machine")
+// assumeAliasing in the environment makes any machine use system calls.
+const assumeAliasing = "REMCTL_CACHES_ALIAS"
 
 // cachesAlias reports whether a mapped array and the kernel's view of it are cached apart. The kernel keeps an array's
 // values one page after an aligned address, and maps them only at an aligned one. Where a cache is indexed by virtual
 // address and its ways are larger than a page, as on some MIPS and old ARM processors, the two never share a line.
-var cachesAlias = sync.OnceValue(func() bool {
+func cachesAlias() bool {
+	mayAlias := runtime.GOARCH == "arm" || strings.HasPrefix(runtime.GOARCH, "mips")
+	return os.Getenv(assumeAliasing) == "1" || (mayAlias && trialArrayAliases())
+}
+
+var trialArrayAliases = sync.OnceValue(func() bool {
 	const size = 4
 	array, err := ebpf.NewMap(&ebpf.MapSpec{
 		Type: ebpf.Array, Flags: unix.BPF_F_MMAPABLE, KeySize: size, ValueSize: size, MaxEntries: 1,
@@ -23,9 +30,10 @@ var cachesAlias = sync.OnceValue(func() bool {
 	if err != nil {
 		return false // loading the datapath fails too, and says why
 	}
-	trial := &Datapath{maps: map[string]*ebpf.Map{"": array}}
-	defer trial.Close()
-	address, err := trial.mmap(array, 0, size, unix.PROT_READ|unix.PROT_WRITE)
+	defer array.Close()
+	var trial memory
+	defer func() { _ = trial.close() }()
+	address, err := trial.mmap(array.FD(), 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
 	return err == nil && viewsDiffer((*uint32)(address), func() (seen uint32, err error) {
 		err = array.Lookup(uint32(0), &seen)
 		return seen, err

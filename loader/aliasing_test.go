@@ -11,7 +11,7 @@ func TestAStaleViewIsFound(t *testing.T) {
 		}
 		return cached, nil
 	}
-	if !viewsDiffer(&mapped, mostlyEvicted) || cachesAlias() {
+	if !viewsDiffer(&mapped, mostlyEvicted) || trialArrayAliases() {
 		t.Error("it misses a stale view, or takes this machine's for one")
 	}
 }

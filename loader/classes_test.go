@@ -152,7 +152,7 @@ func TestIncomingPacketsMirrorTheOutgoingClass(t *testing.T) {
 	datapath, err := Load()
 	check(t, err)
 	defer datapath.Close()
-	in := &rig{Datapath: datapath, t: t}
+	in := rigFor(t, datapath)
 	in.Configure(Config{Rate: slow, Fair: true, Ingress: true})
 	check(t, in.Mirror(out.Datapath))
 	const cs1 = 8 << 2

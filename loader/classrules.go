@@ -54,7 +54,8 @@ func (t *flowTable) setClassRules(rules []flows.ClassRule) error {
 		}
 	}
 	to := &t.link.Queueing
-	to.ClassBits, to.HasClassRules = classBits, flag(len(rules) > 0)
+	set(t.memory, &to.ClassBits, classBits)
+	set(t.memory, &to.HasClassRules, flag(len(rules) > 0))
 	return replacePrefixes(t.maps[bpfMapRemctlMatches], entries)
 }
 
@@ -72,21 +73,21 @@ func matchesOf(rules [][]netip.Prefix) map[netip.Prefix]bpfRemRuleSet {
 			allowingAll.add(index)
 		}
 		for _, prefix := range prefixes {
-			set := own[prefix]
-			set.add(index)
-			own[prefix] = set
+			allowing := own[prefix]
+			allowing.add(index)
+			own[prefix] = allowing
 		}
 	}
 	matches := make(map[netip.Prefix]bpfRemRuleSet, len(own))
 	for prefix := range own {
-		set := allowingAll
+		allowing := allowingAll
 		for length := prefix.Bits(); length >= 0; length-- {
 			around := netip.PrefixFrom(prefix.Addr(), length).Masked()
-			if set.addAll(own[around]); around == flows.MACSpace {
+			if allowing.addAll(own[around]); around == flows.MACSpace {
 				break
 			}
 		}
-		matches[prefix] = set
+		matches[prefix] = allowing
 	}
 	return matches
 }

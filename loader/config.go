@@ -3,7 +3,6 @@ package loader
 import (
 	"cmp"
 	"math"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -55,30 +54,32 @@ type ClassMap = flows.ClassMap
 func (d *Datapath) Configure(config Config) {
 	to := &d.link.Config
 	d.setRate(config.Framing.PayloadRate(config.Rate), config.Limit)
-	atomic.StoreUint64(&to.LimitNs, uint64(config.Limit))
-	to.Overhead = int32(config.Framing.Overhead)
-	to.Mpu = uint32(config.Framing.MPU)
-	to.Atm = flag(config.Framing.LinkLayer == units.ATM)
-	to.Marking = uint8(config.Marking)
-	to.Ecn = flag(config.ECN)
-	to.Fair = flag(config.Fair)
-	to.L4s, to.Wash, d.link.Sharing.Ingress = flag(config.L4S), flag(config.Wash), flag(config.Ingress)
+	set(d.memory, &to.LimitNs, uint64(config.Limit))
+	set(d.memory, &to.Overhead, int32(config.Framing.Overhead))
+	set(d.memory, &to.Mpu, uint32(config.Framing.MPU))
+	set(d.memory, &to.Atm, flag(config.Framing.LinkLayer == units.ATM))
+	set(d.memory, &to.Marking, uint8(config.Marking))
+	set(d.memory, &to.Ecn, flag(config.ECN))
+	set(d.memory, &to.Fair, flag(config.Fair))
+	set(d.memory, &to.L4s, flag(config.L4S))
+	set(d.memory, &to.Wash, flag(config.Wash))
+	set(d.memory, &d.link.Sharing.Ingress, flag(config.Ingress))
 	for dscp, class := range config.Classes {
-		d.link.Sharing.ClassOf[dscp] = uint8(class % flows.Classes)
+		set(d.memory, &d.link.Sharing.ClassOf[dscp], uint8(class%flows.Classes))
 	}
 	if !d.Outdated() {
-		d.link.Queueing.BurstNs = uint32(burst)
+		set(d.memory, &d.link.Queueing.BurstNs, uint32(burst))
 	}
-	to.Shaper = uint8(config.Shaper)
+	set(d.memory, &to.Shaper, uint8(config.Shaper))
 }
 
 // setRate takes the rate in the bytes that the datapath charges.
 func (d *Datapath) setRate(rate units.Rate, limit time.Duration) {
 	if !d.Outdated() && rate > 0 { // otherwise the pricer measures it
-		d.link.Queueing.Ceiling = ceiling(rate, cmp.Or(limit, leastQueueLimit))
+		set(d.memory, &d.link.Queueing.Ceiling, ceiling(rate, cmp.Or(limit, leastQueueLimit)))
 	}
 	next := cost(rate)
-	if last := atomic.SwapUint64(&d.link.Config.Cost, next); next < last {
+	if last := swap(d.memory, &d.link.Config.Cost, next); next < last {
 		d.rebook(float64(next)/float64(last), limit)
 	}
 }
@@ -87,8 +88,8 @@ func (d *Datapath) setRate(rate units.Rate, limit time.Duration) {
 // limit. The link would otherwise refuse all packets until that queue has left.
 func (d *Datapath) rebook(scale float64, limit time.Duration) {
 	now := monotonic()
-	if booked := time.Duration(atomic.LoadUint64(&d.link.Clocks.LinkNs)) - now; booked > limit {
-		atomic.StoreUint64(&d.link.Clocks.LinkNs, uint64(now+time.Duration(float64(booked)*scale)))
+	if booked := time.Duration(get(d.memory, &d.link.Clocks.LinkNs)) - now; booked > limit {
+		set(d.memory, &d.link.Clocks.LinkNs, uint64(now+time.Duration(float64(booked)*scale)))
 	}
 }
 
@@ -100,7 +101,7 @@ func monotonic() time.Duration {
 }
 
 // Shaper returns the configured shaper.
-func (d *Datapath) Shaper() Shaper { return Shaper(d.link.Config.Shaper) }
+func (d *Datapath) Shaper() Shaper { return Shaper(get(d.memory, &d.link.Config.Shaper)) }
 
 func flag(on bool) uint8 {
 	if on {

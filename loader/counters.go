@@ -2,8 +2,6 @@ package loader
 
 import (
 	"fmt"
-	"sync/atomic"
-	"unsafe"
 
 	"github.com/remctl/remctl/internal/flows"
 )
@@ -39,7 +37,7 @@ func (d *Datapath) Counters() (Counters, error) {
 	var sum Counters
 	for _, record := range records {
 		var cpu bpfRemCpu // earlier layouts have only its beginning
-		copy(unsafe.Slice((*byte)(unsafe.Pointer(&cpu)), unsafe.Sizeof(cpu)), record)
+		copy(bytesOf(&cpu), record)
 		sum.Packets += cpu.Counters.Packets
 		sum.Bytes += cpu.Counters.Bytes
 		sum.Marked += cpu.Counters.Marked
@@ -68,13 +66,13 @@ func (d *Datapath) Counters() (Counters, error) {
 	return sum, nil
 }
 
-// Overflows follows Counters.Overflowed without a system call, and may miss a few.
-func (d *Datapath) Overflows() uint64 { return atomic.LoadUint64(&d.link.Clocks.Overflows) }
+// Overflows follows Counters.Overflowed more cheaply, and may miss a few.
+func (d *Datapath) Overflows() uint64 { return get(d.memory, &d.link.Clocks.Overflows) }
 
 // SetDropsBase records how many packets the qdisc had dropped before the datapath joined it.
 func (d *Datapath) SetDropsBase(drops uint32) {
-	atomic.StoreUint64(&d.link.Report.DropsBase, uint64(drops))
+	set(d.memory, &d.link.Report.DropsBase, uint64(drops))
 }
 
 // DropsBase returns what SetDropsBase recorded.
-func (d *Datapath) DropsBase() uint32 { return uint32(atomic.LoadUint64(&d.link.Report.DropsBase)) }
+func (d *Datapath) DropsBase() uint32 { return uint32(get(d.memory, &d.link.Report.DropsBase)) }

@@ -57,6 +57,6 @@ func (d *Datapath) Flow(slot int) Flow {
 // pricer.Loop does not call it, since the datapath bounds every flow's queue by itself.
 func (d *Datapath) Police(slot int, hash uint32, _ time.Duration) {
 	if hash == 0 || hash == d.table.hash(slot) {
-		d.table.flow(slot).IsPoliced = flag(hash != 0)
+		set(d.memory, &d.table.flow(slot).IsPoliced, flag(hash != 0))
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"math/bits"
 	"net/netip"
-	"sync/atomic"
 	"time"
 	"unsafe"
 
@@ -34,13 +33,14 @@ func slotsFor(rate units.Rate, rules int) int {
 	return 1 << bits.Len(uint(max(slots, slotsPerRule*rules)-1))
 }
 
-// flowTable is the datapath's maps of flows and rules, in this process's memory.
+// flowTable is the datapath's maps of flows and rules, with their addresses in this process.
 type flowTable struct {
-	link  *bpfRemLink
-	sets  []bpfRemFlowSet
-	flows []bpfRemFlow
-	rules []bpfRemRule
-	maps  map[string]*ebpf.Map
+	memory *memory
+	link   *bpfRemLink
+	sets   []bpfRemFlowSet
+	flows  []bpfRemFlow
+	rules  []bpfRemRule
+	maps   map[string]*ebpf.Map
 
 	mapFlows  func() // A provider's take 30 MB, and most readers need none.
 	largeSeen uint32 // of the link's count of large flows
@@ -65,21 +65,18 @@ func (t *flowTable) flow(slot int) *bpfRemFlow {
 }
 
 func (t *flowTable) hash(slot int) uint32 {
-	return atomic.LoadUint32(&t.sets[slot/ways].Hashes[slot%ways])
+	return get(t.memory, &t.sets[slot/ways].Hashes[slot%ways])
 }
 
 func readTotals(from *bpfRemTotals) flows.Totals {
-	return flows.Totals{
-		Bytes: atomic.LoadUint64(&from.Bytes), Packets: atomic.LoadUint64(&from.Packets),
-		Marked: atomic.LoadUint64(&from.Marked), Dropped: atomic.LoadUint64(&from.Dropped),
-	}
+	return flows.Totals{Bytes: from.Bytes, Packets: from.Packets, Marked: from.Marked, Dropped: from.Dropped}
 }
 
 func (t *flowTable) Count(slot int) flows.Count {
-	flow := t.flow(slot)
+	flow := view(t.memory, t.flow(slot))
 	return flows.Count{
 		Totals: readTotals(&flow.Totals), Hash: t.hash(slot), Class: flows.Class(flow.Class % flows.Classes),
-		Waited: time.Duration(atomic.LoadUint64(&flow.WaitedNs)),
+		Waited: time.Duration(flow.WaitedNs),
 	}
 }
 
@@ -104,10 +101,10 @@ func keyOf(from bpfRemFlowKey) flows.Key {
 	}
 }
 
-func (t *flowTable) Key(slot int) flows.Key { return keyOf(t.flow(slot).Key) }
+func (t *flowTable) Key(slot int) flows.Key { return keyOf(get(t.memory, &t.flow(slot).Key)) }
 
 func (t *flowTable) Owner(slot int) (owner flows.Owner) {
-	flow := t.flow(slot)
+	flow := view(t.memory, t.flow(slot))
 	if flow.Owner != [4]uint32{} {
 		owner.Address, owner.IsOuter = addressOf(flow.Owner), flow.IsOuter != 0
 	}
@@ -119,9 +116,9 @@ func (t *flowTable) Owner(slot int) (owner flows.Owner) {
 }
 
 func (t *flowTable) AppendLarge(keys []flows.Key) []flows.Key {
-	ring, count := &t.link.Queueing.Large, atomic.LoadUint32(&t.link.Queueing.LargeCount)
+	ring, count := &t.link.Queueing.Large, get(t.memory, &t.link.Queueing.LargeCount)
 	for next := count - min(count-t.largeSeen, uint32(len(ring))); next != count; next++ {
-		keys = append(keys, keyOf(ring[next%uint32(len(ring))]))
+		keys = append(keys, keyOf(get(t.memory, &ring[next%uint32(len(ring))])))
 	}
 	t.largeSeen = count
 	return keys
@@ -137,18 +134,18 @@ func (t *flowTable) Translate(key flows.Key, address netip.Addr) error {
 }
 
 func (t *flowTable) PlannedQueue(now time.Duration) (time.Duration, bool) {
-	return max(time.Duration(atomic.LoadUint64(&t.link.Clocks.LinkNs))-now, 0),
-		Shaper(t.link.Config.Shaper) == ShaperEDT
+	return max(time.Duration(get(t.memory, &t.link.Clocks.LinkNs))-now, 0),
+		Shaper(get(t.memory, &t.link.Config.Shaper)) == ShaperEDT
 }
 
 func (t *flowTable) Held() units.Bytes {
-	return units.Bytes(max(atomic.LoadInt64(&t.link.Clocks.Held), 0) >> bpfRemConstantREM_WORK_SHIFT)
+	return units.Bytes(max(get(t.memory, &t.link.Clocks.Held), 0) >> bpfRemConstantREM_WORK_SHIFT)
 }
 
 func (t *flowTable) Dropped() units.Bytes {
-	return units.Bytes(atomic.LoadUint64(&t.link.Clocks.DroppedBytes))
+	return units.Bytes(get(t.memory, &t.link.Clocks.DroppedBytes))
 }
 
 func (t *flowTable) TakeWorstWait() time.Duration {
-	return time.Duration(atomic.SwapUint64(&t.link.Clocks.WorstWaitNs, 0))
+	return time.Duration(swap(t.memory, &t.link.Clocks.WorstWaitNs, 0))
 }

@@ -159,7 +159,7 @@ func TestTableGrowsWithTheRate(t *testing.T) {
 	datapath, err := LoadFor(units.Gbit)
 	check(t, err)
 	defer datapath.Close()
-	r := &rig{Datapath: datapath, t: t}
+	r := rigFor(t, datapath)
 	r.Configure(Config{Shaper: ShaperEDT, Rate: units.Gbit, Fair: true})
 	const crowd = 16_000
 	frame := sized(60, 0)

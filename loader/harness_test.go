@@ -3,10 +3,8 @@ package loader
 import (
 	"os"
 	"runtime"
-	"sync"
 	"testing"
 	"time"
-	"unsafe"
 
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
@@ -32,43 +30,57 @@ func needRoot(t testing.TB) {
 // rig runs packets through the real program in the kernel.
 type rig struct {
 	*Datapath
-	t      testing.TB
+	t testing.TB
+	// The test's own mapping shows what the kernel has, even if the Datapath maps nothing.
+	link   *bpfRemLink
+	table  *flowTable
 	nodes  []bpfRemNode
 	update PriceUpdate // kept from expiring, unless it has an Expiry
 }
 
-// The tests share one datapath, since loading is slow in an emulated machine.
-var sharedDatapath = sync.OnceValues(func() (*Datapath, error) { return LoadFor(units.Mbit) })
+func rigFor(t testing.TB, datapath *Datapath) *rig {
+	t.Helper()
+	table := &flowTable{memory: &memory{}, maps: datapath.maps}
+	check(t, table.mapArrays())
+	table.mapFlows()
+	links, err := mapArray[bpfRemLink](table.memory, table.maps[bpfMapRemctlLink], 1)
+	check(t, err)
+	nodes, err := mapArray[bpfRemNode](table.memory, table.maps[bpfMapRemctlNodes], 2*table.Slots())
+	check(t, err)
+	table.link = &links[0]
+	return &rig{Datapath: datapath, t: t, link: table.link, table: table, nodes: nodes}
+}
 
-var sharedNodes = sync.OnceValues(func() ([]bpfRemNode, error) {
-	datapath, _ := sharedDatapath()
-	all := datapath.maps[bpfMapRemctlNodes]
-	address, err := datapath.mmap(all, 0, int(all.ValueSize()), unix.PROT_READ|unix.PROT_WRITE)
-	return unsafe.Slice((*bpfRemNode)(address), 2*len(datapath.table.flows)), err
-})
+// The tests share one datapath for each answer of cachesAlias, since loading is slow in an emulated machine.
+var sharedRigs = map[bool]*rig{}
 
 // newRig returns a datapath that is as good as new.
 func newRig(t testing.TB, config Config, update PriceUpdate) *rig {
 	t.Helper()
 	needRoot(t)
-	datapath, err := sharedDatapath()
-	check(t, err)
-	datapath.table.mapFlows()
-	datapath.WakeAfter(0)
-	*datapath.link = bpfRemLink{}
-	datapath.link.Header.Layout = layout
-	clear(datapath.table.sets)
-	clear(datapath.table.flows)
-	clear(datapath.table.rules)
-	nodes, err := sharedNodes()
-	check(t, err)
-	clear(nodes)
-	check(t, datapath.maps[bpfMapRemctlLock].Put(uint32(0), bpfRemLock{}))
-	check(t, datapath.table.SetPolicy(flows.Policy{}))
-	datapath.table.largeSeen = 0
-	check(t, datapath.maps[bpfMapRemctlCpu].Put(uint32(0), make([]bpfRemCpu, ebpf.MustPossibleCPU())))
-	datapath.Configure(config)
-	return &rig{Datapath: datapath, t: t, nodes: nodes, update: update}
+	if sharedRigs[cachesAlias()] == nil {
+		datapath, err := LoadFor(units.Mbit)
+		check(t, err)
+		sharedRigs[cachesAlias()] = rigFor(t, datapath)
+	}
+	r := *sharedRigs[cachesAlias()]
+	r.t, r.update = t, update
+	r.WakeAfter(0)
+	*r.link = bpfRemLink{}
+	r.link.Header.Layout = layout
+	clear(r.table.sets)
+	clear(r.table.flows)
+	clear(r.table.rules)
+	clear(r.nodes)
+	for key := new(bpfRemFlowKey); r.maps[bpfMapRemctlNat].NextKey(nil, key) == nil; {
+		check(t, r.maps[bpfMapRemctlNat].Delete(key))
+	}
+	check(t, r.maps[bpfMapRemctlLock].Put(uint32(0), bpfRemLock{}))
+	check(t, r.Flows().SetPolicy(flows.Policy{}))
+	r.Datapath.table.largeSeen = 0
+	check(t, r.maps[bpfMapRemctlCpu].Put(uint32(0), make([]bpfRemCpu, ebpf.MustPossibleCPU())))
+	r.Configure(config)
+	return &r
 }
 
 // skb is struct __sk_buff, with the fields that a test run may set.

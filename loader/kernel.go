@@ -32,5 +32,5 @@ func (d *Datapath) ExpectGROLists(expected bool) {
 	case expected:
 		lists = bpfRemGroListsREM_GRO_LISTS_KEEP
 	}
-	d.link.Queueing.GroLists = uint8(lists)
+	set(d.memory, &d.link.Queueing.GroLists, uint8(lists))
 }

@@ -24,7 +24,8 @@ import (
 type Datapath struct {
 	program *ebpf.Program
 	maps    map[string]*ebpf.Map
-	memory  [][]byte
+	memory  *memory
+	layout  uint32
 	link    *bpfRemLink
 	table   flowTable
 	wakeups ringPositions
@@ -99,9 +100,6 @@ func LoadFor(rate units.Rate) (*Datapath, error) { return LoadForRules(rate, 0) 
 
 // LoadForRules is LoadFor with room for this many hosts and groups that have rules.
 func LoadForRules(rate units.Rate, rules int) (*Datapath, error) {
-	if cachesAlias() {
-		return nil, errAliasing
-	}
 	program, err := load(bpfProgRemctlClsact, slotsFor(rate, rules), nil)
 	if err != nil {
 		return nil, err
@@ -110,9 +108,10 @@ func LoadForRules(rate units.Rate, rules int) (*Datapath, error) {
 	if err != nil {
 		return nil, err
 	}
-	datapath.link.Header.Layout = layout
-	datapath.link.Sharing.Seed = rand.Uint32()
-	datapath.link.Sharing.FqKnowsClocks = flag(fqKnowsClocks())
+	datapath.layout = layout
+	set(datapath.memory, &datapath.link.Header.Layout, layout)
+	set(datapath.memory, &datapath.link.Sharing.Seed, rand.Uint32())
+	set(datapath.memory, &datapath.link.Sharing.FqKnowsClocks, flag(fqKnowsClocks()))
 	if err = errors.Join(datapath.mapRest(), datapath.addLargeSettings()); err == nil {
 		err = datapath.table.SetPolicy(flows.Policy{})
 	}
@@ -138,10 +137,7 @@ func (d *Datapath) Program() *ebpf.Program { return d.program }
 
 // Close releases this process's hold on the datapath.
 func (d *Datapath) Close() error {
-	errs := []error{d.program.Close()}
-	for _, memory := range d.memory {
-		errs = append(errs, unix.Munmap(memory))
-	}
+	errs := []error{d.program.Close(), d.memory.close()}
 	for _, m := range d.maps {
 		errs = append(errs, m.Close())
 	}

@@ -25,7 +25,7 @@ func (d *Datapath) Mirror(outgoing *Datapath) error {
 		if err := datapath.maps[bpfMapRemctlMirror].Put(uint32(0), classes); err != nil {
 			return fmt.Errorf("share the classes: %w", err)
 		}
-		datapath.link.Queueing.Mirrors = 1
+		set(datapath.memory, &datapath.link.Queueing.Mirrors, 1)
 	}
 	return nil
 }
@@ -46,11 +46,13 @@ func (d *Datapath) sharedClasses(outgoing *Datapath) (classes *ebpf.Map, err err
 }
 
 // Mirrors reports whether the datapath is on either side of a Mirror.
-func (d *Datapath) Mirrors() bool { return !d.Outdated() && d.link.Queueing.Mirrors != 0 }
+func (d *Datapath) Mirrors() bool {
+	return !d.Outdated() && get(d.memory, &d.link.Queueing.Mirrors) != 0
+}
 
 // StopMirror ends this datapath's part in a Mirror.
 func (d *Datapath) StopMirror() error {
-	d.link.Queueing.Mirrors = 0
+	set(d.memory, &d.link.Queueing.Mirrors, 0)
 	if err := d.maps[bpfMapRemctlMirror].Delete(uint32(0)); !errors.Is(err, ebpf.ErrKeyNotExist) {
 		return err
 	}

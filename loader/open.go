@@ -3,12 +3,9 @@ package loader
 import (
 	"errors"
 	"fmt"
-	"os"
 	"sync"
-	"unsafe"
 
 	"github.com/cilium/ebpf"
-	"golang.org/x/sys/unix"
 )
 
 const layout = uint32(bpfRemConstantREM_LAYOUT)
@@ -22,7 +19,7 @@ func Open(id ebpf.ProgramID) (*Datapath, error) {
 	if err != nil {
 		return nil, err
 	}
-	if found := datapath.link.Header.Layout; found < 1 || found > layout {
+	if found := datapath.layout; found < 1 || found > layout {
 		err = fmt.Errorf("%w (layout %d; this one reads up to %d)", ErrLayout, found, layout)
 	} else {
 		err = datapath.mapRest()
@@ -35,10 +32,10 @@ func Open(id ebpf.ProgramID) (*Datapath, error) {
 
 // Outdated reports whether an earlier release loaded the datapath. It can be read, configured and priced,
 // but its flows and rules cannot.
-func (d *Datapath) Outdated() bool { return d.link.Header.Layout < layout }
+func (d *Datapath) Outdated() bool { return d.layout < layout }
 
 // isFirstLayout reports whether the datapath lacks what layout 2 added: probes, large settings and the line's report.
-func (d *Datapath) isFirstLayout() bool { return d.link.Header.Layout == 1 }
+func (d *Datapath) isFirstLayout() bool { return d.layout == 1 }
 
 // openHeader maps as much as every layout has in common.
 func openHeader(id ebpf.ProgramID) (*Datapath, error) {
@@ -51,7 +48,7 @@ func openHeader(id ebpf.ProgramID) (*Datapath, error) {
 
 // open takes over program, and maps its link record.
 func open(program *ebpf.Program) (*Datapath, error) {
-	datapath := &Datapath{program: program, maps: map[string]*ebpf.Map{}}
+	datapath := &Datapath{program: program, maps: map[string]*ebpf.Map{}, memory: newMemory()}
 	if err := datapath.closeOnError(datapath.mapLink()); err != nil {
 		return nil, err
 	}
@@ -80,8 +77,10 @@ func (d *Datapath) mapLink() error {
 		return fmt.Errorf("%w (no %s map)", ErrLayout, bpfMapRemctlLink)
 	}
 	// Layout 1's record is shorter, but its last page has room for the Sharing and Line that follow it here.
-	address, err := d.mmap(link, 0, int(link.ValueSize()), unix.PROT_READ|unix.PROT_WRITE)
-	d.link = (*bpfRemLink)(address)
+	records, err := mapArray[bpfRemLink](d.memory, link, 1)
+	if err == nil {
+		d.link, d.layout = &records[0], get(d.memory, &records[0].Header.Layout)
+	}
 	return err
 }
 
@@ -90,43 +89,28 @@ func (d *Datapath) mapRest() error {
 	if ring == nil || d.maps[bpfMapRemctlCpu] == nil {
 		return errMissingMaps
 	}
-	page := os.Getpagesize()
-	consumer, consumerErr := d.mmap(ring, 0, page, unix.PROT_READ|unix.PROT_WRITE)
-	producer, producerErr := d.mmap(ring, page, page, unix.PROT_READ)
-	d.wakeups = ringPositions{consumer: (*uintptr)(consumer), producer: (*uintptr)(producer)}
-	if err := errors.Join(consumerErr, producerErr); err != nil || d.Outdated() {
+	if err := d.mapWakeups(ring); err != nil || d.Outdated() {
 		return err
 	}
-	d.table.link, d.table.maps = d.link, d.maps
-	d.table.mapFlows = sync.OnceFunc(func() {
-		if mapArray(d, bpfMapRemctlFlows, &d.table.flows) != nil {
-			d.table.flows = make([]bpfRemFlow, d.table.Slots()) // they then seem idle
-		}
-		d.table.flows = d.table.flows[:d.table.Slots()]
-	})
-	return errors.Join(mapArray(d, bpfMapRemctlSets, &d.table.sets), mapArray(d, bpfMapRemctlRules, &d.table.rules))
+	d.table = flowTable{memory: d.memory, link: d.link, maps: d.maps}
+	return d.table.mapArrays()
 }
 
 var errMissingMaps = fmt.Errorf("%w (maps are missing)", ErrLayout)
 
-func mapArray[Value bpfRemFlowSet | bpfRemFlow | bpfRemRule](d *Datapath, name string, array *[]Value) error {
-	m := d.maps[name]
-	if m == nil {
+func (t *flowTable) mapArrays() error {
+	sets, flows, rules := t.maps[bpfMapRemctlSets], t.maps[bpfMapRemctlFlows], t.maps[bpfMapRemctlRules]
+	if sets == nil || flows == nil || rules == nil {
 		return errMissingMaps
 	}
-	address, err := d.mmap(m, 0, int(m.MaxEntries()*m.ValueSize()), unix.PROT_READ|unix.PROT_WRITE)
-	if err == nil {
-		*array = unsafe.Slice((*Value)(address), m.MaxEntries())
-	}
-	return err
-}
-
-// mmap is used rather than Map.Memory, whose copies are not atomic.
-func (d *Datapath) mmap(m *ebpf.Map, offset, size, protection int) (unsafe.Pointer, error) {
-	memory, err := unix.Mmap(m.FD(), int64(offset), size, protection, unix.MAP_SHARED)
-	if err != nil {
-		return nil, fmt.Errorf("map %s into memory: %w", m, err)
-	}
-	d.memory = append(d.memory, memory)
-	return unsafe.Pointer(&memory[0]), nil
+	t.mapFlows = sync.OnceFunc(func() {
+		var err error
+		if t.flows, err = mapArray[bpfRemFlow](t.memory, flows, t.Slots()); err != nil {
+			t.flows = make([]bpfRemFlow, t.Slots()) // they then seem idle
+		}
+	})
+	var setsErr, rulesErr error
+	t.sets, setsErr = mapArray[bpfRemFlowSet](t.memory, sets, int(sets.MaxEntries()))
+	t.rules, rulesErr = mapArray[bpfRemRule](t.memory, rules, int(rules.MaxEntries()))
+	return errors.Join(setsErr, rulesErr)
 }

@@ -1,10 +1,6 @@
 package loader
 
-import (
-	"sync/atomic"
-
-	"github.com/cilium/ebpf"
-)
+import "github.com/cilium/ebpf"
 
 // Owner identifies the pricer that serves a datapath. The zero Owner is nobody.
 type Owner struct {
@@ -16,13 +12,13 @@ type Owner struct {
 }
 
 // Token returns the owner's token.
-func (d *Datapath) Token() uint64 { return atomic.LoadUint64(&d.link.Header.PricerToken) }
+func (d *Datapath) Token() uint64 { return get(d.memory, &d.link.Header.PricerToken) }
 
 // Owner returns the pricer that last claimed the datapath.
 func (d *Datapath) Owner() Owner {
-	from := &d.link.Header
+	token, from := d.Token(), get(d.memory, &d.link.Header)
 	return Owner{
-		Token: d.Token(), Kind: from.PricerKind, PID: from.PricerPid, PIDNamespace: from.PricerPidns,
+		Token: token, Kind: from.PricerKind, PID: from.PricerPid, PIDNamespace: from.PricerPidns,
 		Started: from.PricerStart,
 	}
 }
@@ -30,10 +26,12 @@ func (d *Datapath) Owner() Owner {
 // SetOwner hands the datapath to owner. The pricer that had it stops by itself.
 func (d *Datapath) SetOwner(owner Owner) {
 	to := &d.link.Header
-	atomic.StoreUint64(&to.PricerToken, 0)
-	to.PricerKind, to.PricerPid, to.PricerPidns, to.PricerStart = owner.Kind, owner.PID, owner.PIDNamespace,
-		owner.Started
-	atomic.StoreUint64(&to.PricerToken, owner.Token)
+	set(d.memory, &to.PricerToken, 0)
+	set(d.memory, &to.PricerKind, owner.Kind)
+	set(d.memory, &to.PricerPid, owner.PID)
+	set(d.memory, &to.PricerPidns, owner.PIDNamespace)
+	set(d.memory, &to.PricerStart, owner.Started)
+	set(d.memory, &to.PricerToken, owner.Token)
 }
 
 // Evict takes a datapath of any layout away from its pricer, and returns who that was.
@@ -43,6 +41,6 @@ func Evict(id ebpf.ProgramID) (Owner, error) {
 		return Owner{}, err
 	}
 	owner := datapath.Owner()
-	atomic.StoreUint64(&datapath.link.Header.PricerToken, 0)
+	set(datapath.memory, &datapath.link.Header.PricerToken, 0)
 	return owner, datapath.Close()
 }

@@ -6,9 +6,6 @@ import (
 	"fmt"
 	"math"
 	"time"
-	"unsafe"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/remctl/remctl/internal/flows"
 	"github.com/remctl/remctl/internal/units"
@@ -38,7 +35,7 @@ func ceiling(rate units.Rate, limit time.Duration) bpfRemCeiling {
 
 // queueLimit returns the longest wait for the rate of a host or group.
 func (t *flowTable) queueLimit(rate units.Rate) time.Duration {
-	link := &t.link.Config
+	link := get(t.memory, &t.link.Config)
 	// Others can overtake all that waits, so a longer queue would let a second carry more. A long --limit raises it.
 	limit := max(leastQueueLimit, time.Duration(link.LimitNs)*2/5, rate.Time(queueLimitFrames*units.FullFrame))
 	if Shaper(link.Shaper) != ShaperEDT {
@@ -57,11 +54,17 @@ func (t *flowTable) HasRoom(rules int) bool { return rules <= len(t.rules)-int(f
 func (t *flowTable) RuleTotals() map[flows.RuleID]flows.Totals {
 	totals := map[flows.RuleID]flows.Totals{}
 	for index := range t.rules {
-		if rule := &t.rules[index]; rule.Id != 0 {
-			totals[flows.RuleID(rule.Id)] = readTotals(&rule.Totals)
+		if id := get(t.memory, &t.rules[index].Id); id != 0 {
+			totals[flows.RuleID(id)] = readTotals(view(t.memory, &t.rules[index].Totals))
 		}
 	}
 	return totals
+}
+
+// ruleNodes are the nodes that have a rule with the same index.
+type ruleNodes struct {
+	memory *memory
+	all    []bpfRemNode
 }
 
 // SetPolicy writes the rules before the prefixes that lead to them, so that every packet finds a whole one.
@@ -71,13 +74,11 @@ func (t *flowTable) SetPolicy(policy flows.Policy) error {
 			len(policy.Rules))
 	}
 	// Only a change needs the nodes, so they do not stay in this process's memory.
-	all := t.maps[bpfMapRemctlNodes]
-	memory, err := unix.Mmap(all.FD(), 0, len(t.rules)*int(unsafe.Sizeof(bpfRemNode{})),
-		unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
-	if err != nil {
-		return fmt.Errorf("map %s into memory: %w", all, err)
+	nodes := ruleNodes{memory: newMemory()}
+	var err error
+	if nodes.all, err = mapArray[bpfRemNode](nodes.memory, t.maps[bpfMapRemctlNodes], len(t.rules)); err != nil {
+		return errors.Join(err, nodes.memory.close())
 	}
-	nodes := unsafe.Slice((*bpfRemNode)(unsafe.Pointer(&memory[0])), len(t.rules))
 
 	indexes, prefixes := t.place(policy.Rules), map[bpfRemPrefix]uint32{}
 	t.writeRule(nodes, defaultRule, 0, flows.Rule{Each: !policy.OneHost})
@@ -91,10 +92,12 @@ func (t *flowTable) SetPolicy(policy flows.Policy) error {
 		prefixes[prefixKey(allIPv4)] = 0 // or a rule for ::/0 would hold IPv4 too
 	}
 	to := &t.link.Queueing
-	to.HostEnd, to.BehindNat, to.HasRules = uint8(policy.HostEnd), flag(policy.BehindNAT), flag(len(prefixes) > 0)
+	set(t.memory, &to.HostEnd, uint8(policy.HostEnd))
+	set(t.memory, &to.BehindNat, flag(policy.BehindNAT))
+	set(t.memory, &to.HasRules, flag(len(prefixes) > 0))
 	return errors.Join(
 		replacePrefixes(t.maps[bpfMapRemctlPrefixes], prefixes), t.setClassRules(policy.ClassRules),
-		unix.Munmap(memory))
+		nodes.memory.close())
 }
 
 // place gives each rule an index. Flows may still point to a rule that has just gone, so those are used again last.
@@ -105,12 +108,13 @@ func (t *flowTable) place(rules []flows.Rule) map[flows.RuleID]uint32 {
 	}
 	var unused, gone []uint32
 	for index := firstRule; int(index) < len(t.rules); index++ {
-		id := flows.RuleID(t.rules[index].Id)
+		id := flows.RuleID(get(t.memory, &t.rules[index].Id))
 		if _, stays := indexes[id]; stays {
 			indexes[id] = index
-		} else if t.rules[index].Id = 0; id == 0 {
+		} else if id == 0 {
 			unused = append(unused, index)
 		} else {
+			set(t.memory, &t.rules[index].Id, 0)
 			gone = append(gone, index)
 		}
 	}
@@ -118,16 +122,18 @@ func (t *flowTable) place(rules []flows.Rule) map[flows.RuleID]uint32 {
 	for _, rule := range rules {
 		if indexes[rule.ID] == 0 {
 			indexes[rule.ID], free = free[0], free[1:]
-			t.rules[indexes[rule.ID]].Totals = bpfRemTotals{}
+			set(t.memory, &t.rules[indexes[rule.ID]].Totals, bpfRemTotals{})
 		}
 	}
 	return indexes
 }
 
-func (t *flowTable) writeRule(nodes []bpfRemNode, index, parent uint32, rule flows.Rule) {
-	node, to := &nodes[index], &t.rules[index]
-	node.Parent = parent
-	node.Weight = uint32(math.Round(cmp.Or(rule.Weight, 1) * float64(bpfRemConstantREM_WEIGHT_ONE)))
-	node.Ceiling = ceiling(rule.Rate, t.queueLimit(rule.Rate))
-	to.Id, to.IsEach, to.IsNested = uint64(rule.ID), uint32(flag(rule.Each)), uint32(flag(rule.Rate > 0 || parent != 0))
+func (t *flowTable) writeRule(nodes ruleNodes, index, parent uint32, rule flows.Rule) {
+	node, to := &nodes.all[index], &t.rules[index]
+	set(nodes.memory, &node.Parent, parent)
+	set(nodes.memory, &node.Weight, uint32(math.Round(cmp.Or(rule.Weight, 1)*float64(bpfRemConstantREM_WEIGHT_ONE))))
+	set(nodes.memory, &node.Ceiling, ceiling(rule.Rate, t.queueLimit(rule.Rate)))
+	set(t.memory, &to.Id, uint64(rule.ID))
+	set(t.memory, &to.IsEach, uint32(flag(rule.Each)))
+	set(t.memory, &to.IsNested, uint32(flag(rule.Rate > 0 || parent != 0)))
 }

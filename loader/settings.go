@@ -3,7 +3,6 @@ package loader
 import (
 	"errors"
 	"fmt"
-	"sync/atomic"
 
 	"github.com/cilium/ebpf"
 	"golang.org/x/sys/unix"
@@ -39,7 +38,7 @@ func (d *Datapath) addLargeSettings() error {
 // StoreSettings keeps up to 4 MiB of text with the datapath. It is stored whole or not at all.
 func (d *Datapath) StoreSettings(text []byte) error {
 	next := d.Generation() + 1
-	to, room := &d.link.Settings[next%2], largestSettings
+	to, room := get(d.memory, &d.link.Settings[next%2]), largestSettings
 	if d.isFirstLayout() {
 		room = len(to.Text)
 	}
@@ -56,7 +55,8 @@ func (d *Datapath) StoreSettings(text []byte) error {
 	}
 	copy(to.Text[:], text)
 	to.Size = uint32(len(text))
-	atomic.StoreUint64(&d.link.Generation, next)
+	set(d.memory, &d.link.Settings[next%2], to)
+	set(d.memory, &d.link.Generation, next)
 	if d.Asleep() {
 		_ = d.wake() // otherwise it sees them within half a second
 	}
@@ -98,13 +98,13 @@ func (d *Datapath) loadBlocks(index uint32, size int) ([]byte, error) {
 }
 
 // Generation changes with every StoreSettings.
-func (d *Datapath) Generation() uint64 { return atomic.LoadUint64(&d.link.Generation) }
+func (d *Datapath) Generation() uint64 { return get(d.memory, &d.link.Generation) }
 
 // Settings returns the stored text and its generation. The text is nil if it cannot be read.
 func (d *Datapath) Settings() ([]byte, uint64) {
 	for {
 		generation := d.Generation()
-		from := d.link.Settings[generation%2]
+		from := get(d.memory, &d.link.Settings[generation%2])
 		text := from.Text[:min(int(from.Size), len(from.Text))]
 		if int(from.Size) > len(from.Text) {
 			var err error

@@ -43,10 +43,10 @@ func (d *Datapath) NeedsTCX(ifindex int, behind bool) bool {
 		return false
 	}
 	if len(result.Programs) == 0 {
-		return behind || d.link.Config.ThroughTcx != 0
+		return behind || get(d.memory, &d.link.Config.ThroughTcx) != 0
 	}
 	first := ownTCX(result.Programs[0].ID)
-	return first == nil || first.Close() != nil || d.link.Config.ThroughTcx == 0
+	return first == nil || first.Close() != nil || get(d.memory, &d.link.Config.ThroughTcx) == 0
 }
 
 // AttachTCX puts the datapath ahead of the interface's tcx programs, any of which
@@ -61,7 +61,7 @@ func (d *Datapath) AttachTCX(ifindex int) error {
 	}
 	defer program.Close()
 	// Only now, since a hidden datapath sees no packets until the new program is there, and loading is slow.
-	d.link.Config.ThroughTcx = 0
+	set(d.memory, &d.link.Config.ThroughTcx, 0)
 	if err := DetachTCX(ifindex); err != nil {
 		return err
 	}
@@ -72,7 +72,7 @@ func (d *Datapath) AttachTCX(ifindex int) error {
 	if err != nil {
 		return fmt.Errorf("attach ahead of the tcx programs: %w", err)
 	}
-	d.link.Config.ThroughTcx = 1
+	set(d.memory, &d.link.Config.ThroughTcx, 1)
 	return nil
 }
 

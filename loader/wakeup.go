@@ -1,6 +1,9 @@
 package loader
 
 import (
+	"errors"
+	"fmt"
+	"os"
 	"sync/atomic"
 
 	"github.com/cilium/ebpf"
@@ -11,7 +14,22 @@ import (
 )
 
 // ringPositions are those of the ring buffer that wakes the pricer. Its records carry nothing.
+//
+// No system call sets the consumer's, so they are mapped even where caches alias, and either side may then see an old
+// value. That does no harm: each has one writer and a page of its own, and only grows. So the ring merely seems
+// fuller than it is, and it has room for 255 wake-ups.
 type ringPositions struct{ consumer, producer *uintptr }
+
+func (d *Datapath) mapWakeups(ring *ebpf.Map) error {
+	page := os.Getpagesize()
+	consumer, consumerErr := d.memory.mmap(ring.FD(), 0, page, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	producer, producerErr := d.memory.mmap(ring.FD(), page, page, unix.PROT_READ, unix.MAP_SHARED)
+	if err := errors.Join(consumerErr, producerErr); err != nil {
+		return fmt.Errorf("map %s into memory: %w", ring, err)
+	}
+	d.wakeups = ringPositions{consumer: (*uintptr)(consumer), producer: (*uintptr)(producer)}
+	return nil
+}
 
 // WakeupFD returns a descriptor that gets a new edge when traffic ends a sleep.
 func (d *Datapath) WakeupFD() int { return d.maps[d.wakeupMap()].FD() }
@@ -26,11 +44,11 @@ func (d *Datapath) wakeupMap() string {
 // WakeAfter asks for a wake-up after this much traffic; 0 withdraws the request.
 func (d *Datapath) WakeAfter(traffic units.Bytes) {
 	atomic.StoreUintptr(d.wakeups.consumer, atomic.LoadUintptr(d.wakeups.producer))
-	atomic.StoreInt64(&d.link.Update.WakeAfter, int64(traffic))
+	set(d.memory, &d.link.Update.WakeAfter, int64(traffic))
 }
 
 // Asleep reports whether a wake-up has been asked for and has not come.
-func (d *Datapath) Asleep() bool { return atomic.LoadInt64(&d.link.Update.WakeAfter) > 0 }
+func (d *Datapath) Asleep() bool { return get(d.memory, &d.link.Update.WakeAfter) > 0 }
 
 // wake ends the pricer's sleep as traffic would. Only a program can write to the ring, so it runs one.
 func (d *Datapath) wake() error {
@@ -44,7 +62,7 @@ func (d *Datapath) wake() error {
 		return err
 	}
 	defer program.Close()
-	atomic.StoreInt64(&d.link.Update.WakeAfter, 0)
+	set(d.memory, &d.link.Update.WakeAfter, 0)
 	_, err = program.Run(&ebpf.RunOptions{Data: make([]byte, 64)})
 	return err
 }
