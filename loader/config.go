@@ -54,7 +54,7 @@ type ClassMap = flows.ClassMap
 func (d *Datapath) Configure(config Config) {
 	to := &d.link.Config
 	d.setRate(config.Framing.PayloadRate(config.Rate), config.Limit)
-	set(d.memory, &to.LimitNs, uint64(config.Limit))
+	setAtomic(d.memory, &to.LimitNs, uint64(config.Limit))
 	set(d.memory, &to.Overhead, int32(config.Framing.Overhead))
 	set(d.memory, &to.Mpu, uint32(config.Framing.MPU))
 	set(d.memory, &to.Atm, flag(config.Framing.LinkLayer == units.ATM))
@@ -88,8 +88,8 @@ func (d *Datapath) setRate(rate units.Rate, limit time.Duration) {
 // limit. The link would otherwise refuse all packets until that queue has left.
 func (d *Datapath) rebook(scale float64, limit time.Duration) {
 	now := monotonic()
-	if booked := time.Duration(get(d.memory, &d.link.Clocks.LinkNs)) - now; booked > limit {
-		set(d.memory, &d.link.Clocks.LinkNs, uint64(now+time.Duration(float64(booked)*scale)))
+	if booked := time.Duration(getAtomic(d.memory, &d.link.Clocks.LinkNs)) - now; booked > limit {
+		setAtomic(d.memory, &d.link.Clocks.LinkNs, uint64(now+time.Duration(float64(booked)*scale)))
 	}
 }
 

@@ -67,12 +67,12 @@ func (d *Datapath) Counters() (Counters, error) {
 }
 
 // Overflows follows Counters.Overflowed more cheaply, and may miss a few.
-func (d *Datapath) Overflows() uint64 { return get(d.memory, &d.link.Clocks.Overflows) }
+func (d *Datapath) Overflows() uint64 { return getAtomic(d.memory, &d.link.Clocks.Overflows) }
 
 // SetDropsBase records how many packets the qdisc had dropped before the datapath joined it.
 func (d *Datapath) SetDropsBase(drops uint32) {
-	set(d.memory, &d.link.Report.DropsBase, uint64(drops))
+	setAtomic(d.memory, &d.link.Report.DropsBase, uint64(drops))
 }
 
 // DropsBase returns what SetDropsBase recorded.
-func (d *Datapath) DropsBase() uint32 { return uint32(get(d.memory, &d.link.Report.DropsBase)) }
+func (d *Datapath) DropsBase() uint32 { return uint32(getAtomic(d.memory, &d.link.Report.DropsBase)) }

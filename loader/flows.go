@@ -134,16 +134,16 @@ func (t *flowTable) Translate(key flows.Key, address netip.Addr) error {
 }
 
 func (t *flowTable) PlannedQueue(now time.Duration) (time.Duration, bool) {
-	return max(time.Duration(get(t.memory, &t.link.Clocks.LinkNs))-now, 0),
+	return max(time.Duration(getAtomic(t.memory, &t.link.Clocks.LinkNs))-now, 0),
 		Shaper(get(t.memory, &t.link.Config.Shaper)) == ShaperEDT
 }
 
 func (t *flowTable) Held() units.Bytes {
-	return units.Bytes(max(get(t.memory, &t.link.Clocks.Held), 0) >> bpfRemConstantREM_WORK_SHIFT)
+	return units.Bytes(max(getAtomic(t.memory, &t.link.Clocks.Held), 0) >> bpfRemConstantREM_WORK_SHIFT)
 }
 
 func (t *flowTable) Dropped() units.Bytes {
-	return units.Bytes(get(t.memory, &t.link.Clocks.DroppedBytes))
+	return units.Bytes(getAtomic(t.memory, &t.link.Clocks.DroppedBytes))
 }
 
 func (t *flowTable) TakeWorstWait() time.Duration {

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// memory gives the values of BPF arrays addresses in this process. Reach them only through get, set, swap and view,
+// memory gives the values of BPF arrays addresses in this process. Reach them only through the functions below,
 // since where caches alias an address only names a field, and a system call fetches it.
 type memory struct {
 	mappings [][]byte
@@ -72,30 +72,37 @@ func bytesOf[T comparable](value *T) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(value)), unsafe.Sizeof(*value))
 }
 
-// get reads a field, and a number in one piece.
-func get[T comparable](m *memory, field *T) (value T) {
-	switch {
-	case m.copier != nil:
-		m.copier.load(bytesOf(field), bytesOf(&value))
-	case unsafe.Sizeof(value) == 8:
-		*(*uint64)(unsafe.Pointer(&value)) = atomic.LoadUint64((*uint64)(unsafe.Pointer(field)))
-	case unsafe.Sizeof(value) == 4:
-		*(*uint32)(unsafe.Pointer(&value)) = atomic.LoadUint32((*uint32)(unsafe.Pointer(field)))
-	default:
-		value = *field
+// get reads a field. It and its siblings are small enough to be inlined.
+func get[T comparable](m *memory, field *T) T {
+	if m.copier != nil {
+		return loadField(m, field)
 	}
-	return value
+	return *field
 }
 
-// set writes a field and nothing beside it. A 64-bit number is written in one piece, and after all earlier fields.
+// set writes a field and nothing beside it.
 func set[T comparable](m *memory, field *T, value T) {
-	switch {
-	case m.copier != nil:
-		m.copier.store(bytesOf(field), bytesOf(&value))
-	case unsafe.Sizeof(value) == 8:
-		atomic.StoreUint64((*uint64)(unsafe.Pointer(field)), *(*uint64)(unsafe.Pointer(&value)))
-	default:
+	if m.copier != nil {
+		storeField(m, field, value)
+	} else {
 		*field = value
+	}
+}
+
+// getAtomic is get in one piece, and before all later reads.
+func getAtomic[T uint64 | int64](m *memory, field *T) T {
+	if m.copier != nil {
+		return loadField(m, field)
+	}
+	return T(atomic.LoadUint64((*uint64)(unsafe.Pointer(field))))
+}
+
+// setAtomic is set in one piece, and after all earlier writes.
+func setAtomic[T uint64 | int64](m *memory, field *T, value T) {
+	if m.copier != nil {
+		storeField(m, field, value)
+	} else {
+		atomic.StoreUint64((*uint64)(unsafe.Pointer(field)), uint64(value))
 	}
 }
 
@@ -104,8 +111,8 @@ func swap(m *memory, field *uint64, value uint64) uint64 {
 	if m.copier == nil {
 		return atomic.SwapUint64(field, value)
 	}
-	last := get(m, field)
-	set(m, field, value)
+	last := loadField(m, field)
+	storeField(m, field, value)
 	return last
 }
 
@@ -113,7 +120,16 @@ func swap(m *memory, field *uint64, value uint64) uint64 {
 // Read those plainly, since on 32-bit machines an atomic load would move the copy to the heap.
 func view[Record bpfRemFlow | bpfRemTotals](m *memory, record *Record) *Record {
 	if m.copier != nil {
-		return new(get(m, record))
+		return new(loadField(m, record))
 	}
 	return record
+}
+
+func loadField[T comparable](m *memory, field *T) (value T) {
+	m.copier.load(bytesOf(field), bytesOf(&value))
+	return value
+}
+
+func storeField[T comparable](m *memory, field *T, value T) {
+	m.copier.store(bytesOf(field), bytesOf(&value))
 }

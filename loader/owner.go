@@ -12,7 +12,7 @@ type Owner struct {
 }
 
 // Token returns the owner's token.
-func (d *Datapath) Token() uint64 { return get(d.memory, &d.link.Header.PricerToken) }
+func (d *Datapath) Token() uint64 { return getAtomic(d.memory, &d.link.Header.PricerToken) }
 
 // Owner returns the pricer that last claimed the datapath.
 func (d *Datapath) Owner() Owner {
@@ -26,12 +26,12 @@ func (d *Datapath) Owner() Owner {
 // SetOwner hands the datapath to owner. The pricer that had it stops by itself.
 func (d *Datapath) SetOwner(owner Owner) {
 	to := &d.link.Header
-	set(d.memory, &to.PricerToken, 0)
+	setAtomic(d.memory, &to.PricerToken, 0)
 	set(d.memory, &to.PricerKind, owner.Kind)
 	set(d.memory, &to.PricerPid, owner.PID)
 	set(d.memory, &to.PricerPidns, owner.PIDNamespace)
 	set(d.memory, &to.PricerStart, owner.Started)
-	set(d.memory, &to.PricerToken, owner.Token)
+	setAtomic(d.memory, &to.PricerToken, owner.Token)
 }
 
 // Evict takes a datapath of any layout away from its pricer, and returns who that was.
@@ -41,6 +41,6 @@ func Evict(id ebpf.ProgramID) (Owner, error) {
 		return Owner{}, err
 	}
 	owner := datapath.Owner()
-	set(datapath.memory, &datapath.link.Header.PricerToken, 0)
+	setAtomic(datapath.memory, &datapath.link.Header.PricerToken, 0)
 	return owner, datapath.Close()
 }

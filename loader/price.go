@@ -19,12 +19,12 @@ type PriceUpdate price.Update
 // Publish puts update, whose delay was sampled at now, into effect.
 func (d *Datapath) Publish(update PriceUpdate, now time.Duration) {
 	to := &d.link.Update
-	set(d.memory, &to.SampledNs, uint64(update.Delay))
-	set(d.memory, &to.MarkFloorNs, uint64(update.MarkFloor))
-	set(d.memory, &to.DropFloorNs, uint64(update.DropFloor))
+	setAtomic(d.memory, &to.SampledNs, uint64(update.Delay))
+	setAtomic(d.memory, &to.MarkFloorNs, uint64(update.MarkFloor))
+	setAtomic(d.memory, &to.DropFloorNs, uint64(update.DropFloor))
 	sharing := &d.link.Sharing
-	set(d.memory, &sharing.OverdueNs, uint64(update.Overdue))
-	set(d.memory, &sharing.WallClockNs, uint64(time.Duration(time.Now().UnixNano())-now))
+	setAtomic(d.memory, &sharing.OverdueNs, uint64(update.Overdue))
+	setAtomic(d.memory, &sharing.WallClockNs, uint64(time.Duration(time.Now().UnixNano())-now))
 	set(d.memory, &sharing.DeviceIsSlower, flag(update.DeviceIsSlower))
 	shaper := d.Shaper()
 	if get(d.memory, &d.link.Config.Fair) != 0 && !d.Outdated() {
@@ -32,14 +32,14 @@ func (d *Datapath) Publish(update PriceUpdate, now time.Duration) {
 	}
 	if shaper == ShaperHTB {
 		// Under HTB the link's clock is an estimate, which each sample corrects.
-		set(d.memory, &d.link.Clocks.LinkNs, uint64(now+update.Delay))
+		setAtomic(d.memory, &d.link.Clocks.LinkNs, uint64(now+update.Delay))
 	}
-	set(d.memory, &to.PriceWord, uint64(update.Expiry>>expiryShift)<<32|fixedProbability(update.Probability))
+	setAtomic(d.memory, &to.PriceWord, uint64(update.Expiry>>expiryShift)<<32|fixedProbability(update.Probability))
 
 	report := &d.link.Report
-	set(d.memory, &report.Price, math.Float64bits(update.Price))
-	set(d.memory, &report.DrainBps, math.Float64bits(float64(update.Drain)))
-	set(d.memory, &report.PacketSize, uint64(update.PacketSize))
+	setAtomic(d.memory, &report.Price, math.Float64bits(update.Price))
+	setAtomic(d.memory, &report.DrainBps, math.Float64bits(float64(update.Drain)))
+	setAtomic(d.memory, &report.PacketSize, uint64(update.PacketSize))
 }
 
 const (
@@ -64,7 +64,7 @@ func (d *Datapath) publishToQueues(update PriceUpdate, shaper Shaper, now time.D
 	if shaper == ShaperNone && update.Drain > 0 {
 		set(d.memory, &to.Ceiling, ceiling(update.Drain, unshapedLimit))
 	}
-	planned := max(time.Duration(get(d.memory, &d.link.Clocks.ModelNs))-now, 0)
+	planned := max(time.Duration(getAtomic(d.memory, &d.link.Clocks.ModelNs))-now, 0)
 	drift := max(update.Delay-planned-driftTolerance-update.Drain.Time(2*units.FullFrame), 0)
 	isFIFO := shaper != ShaperEDT
 	if !isFIFO || update.Probability == 0 {
@@ -84,20 +84,20 @@ func fixedProbability(m float64) uint64 {
 
 // Published returns the Price, Probability, Expiry, Drain, PacketSize and DeviceIsSlower of the last update.
 func (d *Datapath) Published() PriceUpdate {
-	word, report := get(d.memory, &d.link.Update.PriceWord), &d.link.Report
+	word, report := getAtomic(d.memory, &d.link.Update.PriceWord), &d.link.Report
 	return PriceUpdate{
-		Price:       math.Float64frombits(get(d.memory, &report.Price)),
+		Price:       math.Float64frombits(getAtomic(d.memory, &report.Price)),
 		Probability: float64(uint32(word)) / probabilityOne,
 		Expiry:      time.Duration(word>>32+1) << expiryShift,
-		Drain:       units.Rate(math.Float64frombits(get(d.memory, &report.DrainBps))),
-		PacketSize:  units.Bytes(get(d.memory, &report.PacketSize)),
+		Drain:       units.Rate(math.Float64frombits(getAtomic(d.memory, &report.DrainBps))),
+		PacketSize:  units.Bytes(getAtomic(d.memory, &report.PacketSize)),
 
 		DeviceIsSlower: get(d.memory, &d.link.Sharing.DeviceIsSlower) != 0,
 	}
 }
 
 // Withdraw ends early marking and dropping at once.
-func (d *Datapath) Withdraw() { set(d.memory, &d.link.Update.PriceWord, 0) }
+func (d *Datapath) Withdraw() { setAtomic(d.memory, &d.link.Update.PriceWord, 0) }
 
 // ResetClock forgets the departures that are booked, for when their queue has been replaced.
-func (d *Datapath) ResetClock() { set(d.memory, &d.link.Clocks.LinkNs, 0) }
+func (d *Datapath) ResetClock() { setAtomic(d.memory, &d.link.Clocks.LinkNs, 0) }

@@ -56,7 +56,7 @@ func (d *Datapath) StoreSettings(text []byte) error {
 	copy(to.Text[:], text)
 	to.Size = uint32(len(text))
 	set(d.memory, &d.link.Settings[next%2], to)
-	set(d.memory, &d.link.Generation, next)
+	setAtomic(d.memory, &d.link.Generation, next)
 	if d.Asleep() {
 		_ = d.wake() // otherwise it sees them within half a second
 	}
@@ -98,7 +98,7 @@ func (d *Datapath) loadBlocks(index uint32, size int) ([]byte, error) {
 }
 
 // Generation changes with every StoreSettings.
-func (d *Datapath) Generation() uint64 { return get(d.memory, &d.link.Generation) }
+func (d *Datapath) Generation() uint64 { return getAtomic(d.memory, &d.link.Generation) }
 
 // Settings returns the stored text and its generation. The text is nil if it cannot be read.
 func (d *Datapath) Settings() ([]byte, uint64) {

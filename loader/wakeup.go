@@ -44,11 +44,11 @@ func (d *Datapath) wakeupMap() string {
 // WakeAfter asks for a wake-up after this much traffic; 0 withdraws the request.
 func (d *Datapath) WakeAfter(traffic units.Bytes) {
 	atomic.StoreUintptr(d.wakeups.consumer, atomic.LoadUintptr(d.wakeups.producer))
-	set(d.memory, &d.link.Update.WakeAfter, int64(traffic))
+	setAtomic(d.memory, &d.link.Update.WakeAfter, int64(traffic))
 }
 
 // Asleep reports whether a wake-up has been asked for and has not come.
-func (d *Datapath) Asleep() bool { return get(d.memory, &d.link.Update.WakeAfter) > 0 }
+func (d *Datapath) Asleep() bool { return getAtomic(d.memory, &d.link.Update.WakeAfter) > 0 }
 
 // wake ends the pricer's sleep as traffic would. Only a program can write to the ring, so it runs one.
 func (d *Datapath) wake() error {
@@ -62,7 +62,7 @@ func (d *Datapath) wake() error {
 		return err
 	}
 	defer program.Close()
-	set(d.memory, &d.link.Update.WakeAfter, 0)
+	setAtomic(d.memory, &d.link.Update.WakeAfter, 0)
 	_, err = program.Run(&ebpf.RunOptions{Data: make([]byte, 64)})
 	return err
 }
