@@ -4,7 +4,7 @@ BENCH_HOST  = $(AS_ROOT) env REMCTL_BINARY='$(CURDIR)/bin/remctl'
 SEED       ?= 1
 COUNT      ?= 40
 
-.PHONY: bench bench-drawn bench-cost bench-forwarding
+.PHONY: bench bench-drawn bench-cost bench-routing bench-forwarding bench-queues
 
 bench: ## Compare remctl with other queue managers on the fixed rows, and publish that (RUN=rows/contenders only prints)
 	go build -buildvcs=false -o bin/bench ./bench
@@ -27,7 +27,15 @@ bench-cost: build ## Measure the cost of the datapath, the pricer and the comman
 	$(BENCH_HOST) bin/loader.test -test.run '^$$' -test.bench Datapath
 	$(BENCH_HOST) bin/bench.test -test.run '^$$' -test.bench 'Pricer|Following|Command' -test.benchtime 10x
 
-bench-forwarding: ## Count the small packets that remctl, CAKE and fq_codel forward in one virtual machine (KERNEL=6.12)
-	go test -c -o bin/ ./bench
-	VM_COUNT_INSTRUCTIONS=1 vmtest/guest $(or $(KERNEL),6.12) '$(BENCH_OUT)' \
-		bin/bench.test -test.run '^$$' -test.bench Forwarding -test.benchtime 1x
+# Usage: $(call IN_GUEST,usual kernel,benchmark,variables)
+IN_GUEST = go test -c -o bin/ ./bench && $(3) vmtest/guest $(or $(KERNEL),$(1)) '$(BENCH_OUT)' \
+	bin/bench.test -test.run '^$$' -test.bench "$(2)/$$RUN" -test.benchtime 1x
+
+bench-routing: ## Count the instructions that remctl, CAKE and fq_codel take to shape TCP through NAT (RUN=300-up)
+	$(call IN_GUEST,6.12,Routing,VM_COUNT_INSTRUCTIONS=1 VM_TIMEOUT=3600)
+
+bench-forwarding: ## Count the small packets that they forward on one CPU
+	$(call IN_GUEST,6.12,Forwarding,VM_COUNT_INSTRUCTIONS=1)
+
+bench-queues: ## Compare two CPUs with one, also under cake_mq
+	$(call IN_GUEST,newest,Queues)

@@ -56,7 +56,7 @@ func BenchmarkPricer(b *testing.B) {
 	for _, c := range []struct {
 		name              string
 		flows, interfaces int
-	}{{"idle", 0, 0}, {"load", 8, 0}, {"service", 8, 0}, {"load-1000-interfaces", 8, 1000}} {
+	}{{"idle", 0, 0}, {"load", 100, 0}, {"service", 100, 0}, {"load-1000-interfaces", 100, 1000}} {
 		b.Run(c.name, func(b *testing.B) {
 			network := labtest.Network(b, lab.Config{RTTs: []time.Duration{20 * time.Millisecond}})
 			var batch strings.Builder

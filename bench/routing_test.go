@@ -77,14 +77,10 @@ func (r routing) start(b *testing.B, contender scenario.Contender) *lab.Flows {
 
 	if contender == unshaped || contender == noRouter {
 		tcp.Pace = r.rate / routedFlows * 1448 / units.Rate(units.FullFrame)
-	} else {
-		row := scenario.Row{
-			Rate: r.rate, RTTs: []time.Duration{routedRTT}, Download: r.download, NAT: true, Among: scenario.AmongHosts,
-		}
-		remove, err := contender.Install(network.Router(), row)
-		labtest.Check(b, err)
-		b.Cleanup(func() { labtest.Check(b, remove()) })
 	}
+	install(b, network.Router(), contender, scenario.Row{
+		Rate: r.rate, RTTs: []time.Duration{routedRTT}, Download: r.download, NAT: true, Among: scenario.AmongHosts,
+	})
 	return labtest.Flows(b, network, tcp, routedFlows)
 }
 
