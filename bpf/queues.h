@@ -230,13 +230,23 @@ static __always_inline bool is_young(const struct job *job, const struct rem_flo
 	return (is_new || job->now > flow->arrival_ns + PAUSE_NS) && !job->is_nested && job->node != REM_SLOTLESS_NODE;
 }
 
+/* On an idle link there is nothing to share, so a packet that meets no limit needs no node but the link's. */
+static __always_inline void plan_unshared(struct job *job, struct rem_node *nodes, struct rem_flow *flow)
+{
+	job->shared->path[0] = REM_SLOTLESS_NODE;
+	job->shared->path[1] = REM_LINK_NODE;
+	job->is_alone = true;
+	job->goes_first = is_young(job, flow);
+	job->frame_ns = MIN(time_for(ETH_FRAME_LEN, &nodes->ceiling), U32_MAX);
+	flow->host_ratio = 1 << REM_RATIO_SHIFT;
+}
+
 /* Serves the packet's path, and works out how long the packet would wait if the busy nodes stayed the same. */
 static __always_inline void plan(struct job *job, struct rem_node *nodes, struct rem_flow *flow)
 {
 	__u32 *path = job->shared->path;
 	struct rem_node *child = node_at(nodes, job->node);
 
-	serve_link(job, nodes);
 	for (int i = MAX_DEPTH - 1; i >= 0; i--) {
 		if (i < READ_ONCE(job->depth)) {
 			serve(job, nodes, node_at(nodes, path[i]));

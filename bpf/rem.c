@@ -149,9 +149,14 @@ static __always_inline void join_flow(struct job *job)
 	forget(job);
 
 	bpf_spin_lock(&job->shared->lock);
-	find_path(job, nodes, flow, rule->is_each);
-	forget(job);
-	plan(job, nodes, flow);
+	serve_link(job, nodes);
+	if (nodes->backlog || job->is_nested) {
+		find_path(job, nodes, flow, rule->is_each);
+		forget(job);
+		plan(job, nodes, flow);
+	} else {
+		plan_unshared(job, nodes, flow);
+	}
 	forget(job);
 	smooth_wait(job, flow);
 	update_credit(job, flow);

@@ -46,6 +46,7 @@ type Config struct {
 
 	Rate    units.Rate // of the shaper; 0 to measure the drain rate
 	Framing units.Framing
+	EDT     bool // the shaper keeps departure times
 }
 
 // Check refuses a Config that its law cannot work with.

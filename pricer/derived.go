@@ -10,6 +10,8 @@ import (
 const (
 	// A wake-up costs far more than the law does, and the benchmark is no better with more of them.
 	derivedPeriod = 12500 * time.Microsecond
+	// Where flows earn signals by the second, their own queues give the fast response, and the price only the level.
+	byTimePeriod = 50 * time.Millisecond
 
 	// The gains follow the average of s over about one of TCP's sawteeth.
 	levelWindow = 5 * time.Second

@@ -33,10 +33,13 @@ var remLaw = Law{
 		}
 	},
 	period: func(c Config) time.Duration {
-		if c.isDerived() {
-			return derivedPeriod
+		switch {
+		case !c.isDerived():
+			return paperPeriod
+		case c.Fair && c.EDT:
+			return byTimePeriod
 		}
-		return paperPeriod
+		return derivedPeriod
 	},
 	check: func(c Config) error {
 		if c.Target.IsZero() {

@@ -23,6 +23,8 @@ const (
 const (
 	// From this rate on, the largest offloaded packet holds the link for half a millisecond at most.
 	segmentBelow = units.Gbit
+	// From this rate on, a timer for every frame can fill a small router's CPU, so short bursts stay whole.
+	keepBurstsFrom = 250 * units.Mbit
 	// The segmenter catches up after a late timer by its bucket, and by being a little faster than the link's clock.
 	segmenterSpeed = 1.03
 	segmenterBurst = 300 * time.Microsecond
@@ -96,7 +98,7 @@ func (c *Conn) SetEDTRate(ifindex int, shape Shape) error {
 func segmenterFor(shape Shape) tbf {
 	segmenter := tbf{
 		rate: shape.Rate, framing: shape.Framing, limit: uint32(shape.Limit),
-		burst: shape.largestFrame() + shape.Rate.Bytes(segmenterBurst),
+		burst: shape.largestFrame() + shape.Rate.Bytes(segmenterBurst), segment: shape.largestFrame(),
 	}
 	if !shape.Exact {
 		segmenter.rate *= segmenterSpeed
@@ -107,9 +109,10 @@ func segmenterFor(shape Shape) tbf {
 		segmenter.framing = units.Framing{}
 		segmenter.rate *= max(small/units.Rate(shape.Framing.Charge(small)), 1)
 	}
-	if shape.lowestRate() < segmentBelow {
-		segmenter.segment = shape.largestFrame()
+	if shape.lowestRate() >= keepBurstsFrom {
+		segmenter.segment = max(segmenter.segment, shape.lowestRate().Bytes(longestBurst))
 	}
+	segmenter.burst = max(segmenter.burst, segmenter.segment)
 	return segmenter
 }
 

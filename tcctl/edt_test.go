@@ -22,7 +22,7 @@ func TestEDTTreeFollowsTheFirstRate(t *testing.T) {
 			rates []units.Rate
 			kinds map[string]int
 		}{
-			{[]units.Rate{100 * units.Kbit, 400 * units.Gbit}, map[string]int{"tbf": 1, "red": 1, "prio": 1, "fq": 2}},
+			{[]units.Rate{100 * units.Kbit, 400 * units.Gbit}, map[string]int{"tbf": 1, "red": 1, "prio": 1, "fq": 3}},
 			{[]units.Rate{units.Gbit, units.Mbit}, map[string]int{"tbf": 0, "red": link.TxQueues, "fq": link.TxQueues}},
 		} {
 			labtest.Check(t, h.ShapeHTB(link, h.qdiscs(link).Root, shape(units.Mbit), classifier))

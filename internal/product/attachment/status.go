@@ -64,6 +64,7 @@ func (a *Attachment) readDatapath(s *status.Status, d *Direction, values setting
 			s.Shaper, resolved.Shaper = name, name
 		}
 	}
+	resolved.EDT = s.Shaper == settings.ShaperEDT
 	update, stats := d.Datapath.Published(), d.Qdiscs.Root.Stats
 	drain := update.Drain
 	s.Rate, s.PacketSize = units.Rate(math.Round(float64(drain))), update.PacketSize

@@ -58,6 +58,7 @@ func (l *queue) reload() error {
 	resolved, err := values.Resolve(l.name)
 	if err == nil {
 		resolved = resolved.OnDevice(l.header)
+		resolved.EDT = l.Shaper() == loader.ShaperEDT
 		l.settings = &resolved
 	}
 	return err
