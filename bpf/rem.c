@@ -171,6 +171,7 @@ static __always_inline void join_flow(struct job *job)
 	bpf_spin_unlock(&job->shared->lock);
 
 	add_to_totals(job, &flow->totals);
+	set->version++;
 	flow->arrival_ns = job->now;
 	flow->frame_ns = job->frame_ns;
 	if (unlikely(job->verdict == MARK || job->verdict == DROP_BY_PRICE))

@@ -247,6 +247,8 @@ struct rem_class_counters {
 struct rem_flow_set {
 	__u32 hashes[REM_WAYS];
 	__u64 slotless_departure_ns; /* of the last packet whose flow found no way free */
+	__u32 version;               /* changes after any flow's totals have, so that a reader can skip the others */
+	__u32 pad;
 };
 
 /* What a flow, or all the flows of a rule, have sent. The counters wrap. */

@@ -156,6 +156,8 @@ type bpfRemFlowSet struct {
 	_                   structs.HostLayout
 	Hashes              [8]uint32
 	SlotlessDepartureNs uint64
+	Version             uint32
+	Pad                 uint32
 }
 
 type bpfRemGroLists uint32

@@ -2,6 +2,7 @@ package loader
 
 import (
 	"encoding/binary"
+	"iter"
 	"math/bits"
 	"net/netip"
 	"time"
@@ -66,6 +67,26 @@ func (t *flowTable) flow(slot int) *bpfRemFlow {
 
 func (t *flowTable) hash(slot int) uint32 {
 	return get(t.memory, &t.sets[slot/ways].Hashes[slot%ways])
+}
+
+func (t *flowTable) Changed(seen *flows.Versions) iter.Seq[int] {
+	if len(*seen) != len(t.sets) {
+		*seen = make(flows.Versions, len(t.sets))
+	}
+	return func(yield func(int) bool) {
+		for index, last := range *seen {
+			version := get(t.memory, &t.sets[index].Version)
+			if version == last {
+				continue
+			}
+			for way := range ways {
+				if !yield(index*ways + way) {
+					return
+				}
+			}
+			(*seen)[index] = version
+		}
+	}
 }
 
 func readTotals(from *bpfRemTotals) flows.Totals {

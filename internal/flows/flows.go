@@ -2,6 +2,7 @@
 package flows
 
 import (
+	"iter"
 	"net/netip"
 	"time"
 
@@ -36,9 +37,14 @@ type Owner struct {
 	HostShare units.Rate
 }
 
+// Versions is what one reader has seen of a Table. The zero value has seen nothing.
+type Versions []uint32
+
 // Table is the datapath's flows, hosts and groups. Any process may read it.
 type Table interface {
 	Slots() int
+	// Changed yields the slots whose Count may have changed since the last call with the same Versions.
+	Changed(seen *Versions) iter.Seq[int]
 	Count(slot int) Count
 	Key(slot int) Key
 	Owner(slot int) Owner

@@ -17,9 +17,6 @@ const (
 	mostRecorded = 64
 	// While nothing happens, the minute is stored only this often.
 	idleFlushInterval = 10 * time.Second
-	// A scan for the busiest host reads every slot, so it waits for traffic in proportion to them, or for this time.
-	bytesPerSlot        = 16
-	trickleScanInterval = 5 * time.Second
 )
 
 // recorder keeps the history of one queue.
@@ -28,13 +25,12 @@ type recorder struct {
 	tally  *top.Tally
 	part   history.Minute // since the last step
 
-	at, flushedAt, scannedAt time.Duration
-	minute                   time.Time
-	packets                  uint64 // the running totals at the last step
-	dropped                  uint64
-	qdiscDropped             uint32
-	sent                     units.Bytes
-	scannedSent              units.Bytes
+	at, flushedAt time.Duration
+	minute        time.Time
+	packets       uint64 // the running totals at the last step
+	dropped       uint64
+	qdiscDropped  uint32
+	sent          units.Bytes
 }
 
 // recordHistory does a step for each recorded interface, if that is due. Shaping goes on whatever fails here.
@@ -86,10 +82,8 @@ func (p *Pricer) record(q *queue, name string, minute time.Time, now time.Durati
 	if table == nil { // an earlier release's
 		return nil
 	}
-	isWorthAScan := q.stats.Sent-r.scannedSent >= units.Bytes(table.Slots())*bytesPerSlot ||
-		now-r.scannedAt >= trickleScanInterval
-	if isFirst || (isBusy && isWorthAScan) {
-		r.scannedAt, r.scannedSent, err = now, q.stats.Sent, r.tally.Scan(table, *q.settings)
+	if isFirst || isBusy {
+		err = r.tally.Scan(table, *q.settings)
 	}
 	if planned := table.TakeWorstWait(); !isFirst { // the first may be from any time without a pricer
 		r.noteDelay(planned)

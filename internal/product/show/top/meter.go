@@ -22,9 +22,10 @@ type meter struct {
 	settings  settings.Settings
 	problem   string
 
-	counts []flows.Count // by slot, at the last scan
-	since  time.Time
-	active map[flows.Key]*activity
+	counts   []flows.Count // by slot, at the last scan
+	versions flows.Versions
+	since    time.Time
+	active   map[flows.Key]*activity
 
 	// A rule's totals include the flows that found no slot, or lost theirs between two scans.
 	ruleTotals, byRule map[flows.RuleID]flows.Totals // at the last scan, and in the interval
@@ -71,11 +72,11 @@ func (m *meter) scan(table flows.Table, s settings.Settings) error {
 	}
 	now, isFirst := time.Now(), len(m.counts) != table.Slots()
 	if isFirst {
-		m.counts = make([]flows.Count, table.Slots())
+		m.counts, m.versions = make([]flows.Count, table.Slots()), nil
 	}
 	m.lookups, m.learnt = 0, 0
-	for slot, last := range m.counts {
-		count := table.Count(slot)
+	for slot := range table.Changed(&m.versions) {
+		count, last := table.Count(slot), m.counts[slot]
 		m.counts[slot] = count
 		// A flow that lost its slot may be back in the same one, with new totals.
 		if count.Hash != last.Hash || count.Waited < last.Waited || count.Since(last.Totals) == count.Totals {
