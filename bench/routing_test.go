@@ -18,8 +18,8 @@ import (
 const (
 	routedFlows = 4
 	routedRTT   = 10 * time.Millisecond
-	// Instructions are counted, so a short time is enough.
-	routedSettling, routedMeasuring = 400 * time.Millisecond, 400 * time.Millisecond
+	// Until the queue of the slow start has gone. The measurement has one of the history's steps.
+	routedSettling, routedMeasuring = 3 * time.Second, 500 * time.Millisecond
 
 	flowtable = `nft -f - <<END
 table inet offload {
@@ -106,7 +106,11 @@ func (r routing) measure(b *testing.B, contender scenario.Contender) (time.Durat
 		}
 		return sum
 	}
-	time.Sleep(routedSettling)
+	settling := routedSettling
+	if contender == unshaped || contender == noRouter {
+		settling = routedMeasuring
+	}
+	time.Sleep(settling)
 	runtime.GC() // or else it would take part in some runs
 	before, idle, start := delivered(), idleTime(b), time.Now()
 	time.Sleep(routedMeasuring)

@@ -31,11 +31,11 @@
 #define LONGEST_FLOOD_WAIT_NS (33 * MS) /* a video frame's interval */
 
 /* A flow that waits less than this gets no signals. A lost incoming packet has used the line for nothing, so there
- * the smallest windows get a frame of queue in place of heavy loss.
+ * each flow gets a frame more, which saves the smallest windows from heavy loss.
  */
 static __always_inline __u32 floor_of(const struct job *job)
 {
-	return MAX(job->link->queueing.floor_ns, job->link->sharing.ingress ? job->frame_ns : 0);
+	return job->link->queueing.floor_ns + (job->link->sharing.ingress ? job->frame_ns : 0);
 }
 
 /* By TCP's square-root law, a flow needs one signal every RTT^2 / (the time of a frame). More would be wasted. */
