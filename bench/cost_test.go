@@ -54,9 +54,12 @@ func startService(b *testing.B, router *lab.Namespace) {
 // BenchmarkPricer measures the background process or the service, one second per iteration.
 func BenchmarkPricer(b *testing.B) {
 	for _, c := range []struct {
-		name              string
+		name, flags       string
 		flows, interfaces int
-	}{{"idle", 0, 0}, {"load", 100, 0}, {"service", 100, 0}, {"load-1000-interfaces", 100, 1000}} {
+	}{
+		{"idle", "", 0, 0}, {"load", "", 100, 0}, {"service", "", 100, 0}, {"load-1000-interfaces", "", 100, 1000},
+		{"period-of-edt", "--period 50ms", 100, 0}, // for a kernel that has only HTB
+	} {
 		b.Run(c.name, func(b *testing.B) {
 			network := labtest.Network(b, lab.Config{RTTs: []time.Duration{20 * time.Millisecond}})
 			var batch strings.Builder
@@ -68,7 +71,7 @@ func BenchmarkPricer(b *testing.B) {
 			if c.name == "service" {
 				startService(b, network.Router())
 			} else {
-				labtest.Shell(b, network.Router(), remctl(b, "attach out --rate 20mbit"))
+				labtest.Shell(b, network.Router(), remctl(b, "attach out --rate 20mbit "+c.flags))
 			}
 			labtest.Flows(b, network, lab.TCP{ECN: true}, c.flows)
 			pid := labtest.Status(b, network.Router(), lab.Out)[0].PricerPID

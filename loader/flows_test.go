@@ -11,7 +11,6 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"github.com/remctl/remctl/internal/flows"
-
 	"github.com/remctl/remctl/internal/units"
 )
 
@@ -48,6 +47,21 @@ func TestFlowsAreRecognisedInEveryWrapping(t *testing.T) {
 			t.Errorf("%s: %+v has %+v", name, key, count)
 		}
 	})
+}
+
+func TestOnlySetsWithTrafficAreReportedAsChanged(t *testing.T) {
+	r := fairRig(t, PriceUpdate{})
+	var seen flows.Versions
+	changed := func() []int { return slices.Collect(r.Flows().Changed(&seen)) }
+	for range 2 {
+		r.send(datagram{port: 1}.frame())
+		if got := changed(); len(got) != ways || !slices.Contains(got, r.slots()[0]) {
+			t.Errorf("the flow in slot %v changed the slots %v", r.slots(), got)
+		}
+		if got := changed(); len(got) > 0 {
+			t.Errorf("the slots %v changed without traffic", got)
+		}
+	}
 }
 
 // A MAC address that starts like an IP header must not be taken for one.

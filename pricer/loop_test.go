@@ -79,6 +79,19 @@ func (r *rig) hold(rate units.Rate, delay time.Duration) {
 	}
 }
 
+func TestPeriodIsLongerOnlyWhereFlowsEarnSignalsByTheSecond(t *testing.T) {
+	for _, c := range []struct {
+		fair, edt   bool
+		given, want time.Duration
+	}{{true, true, 0, 50 * ms}, {true, false, 0, 25 * ms / 2}, {false, true, 0, 25 * ms / 2}, {true, true, ms, ms}} {
+		config := defaults(10 * units.Mbit)
+		config.Fair, config.EDT, config.Period = c.fair, c.edt, c.given
+		if got := config.EffectivePeriod(); got != c.want {
+			t.Errorf("%+v has a period of %s", c, got)
+		}
+	}
+}
+
 func TestLoopSamplesOncePerPeriod(t *testing.T) {
 	r := newRig(defaults(10 * units.Mbit))
 	r.hold(10*units.Mbit, 20*ms)

@@ -3,6 +3,7 @@
 package simtest
 
 import (
+	"strconv"
 	"testing"
 	"time"
 
@@ -39,4 +40,17 @@ func TestShapersDeliverTheirRate(t *testing.T) {
 			within(t, "the light flow's loss in %", r.Light.LossPct, 0, 0)
 		})
 	}
+}
+
+// tbf charges the overhead once for a packet that stays whole, so here the datapath alone must hold the rate.
+func TestBurstsOnAFastLinkPayForEveryFrame(t *testing.T) {
+	const overhead = 60
+	r := runOnce(t, scenario.Row{
+		Name: "bursts", Rate: 300 * mbit, RTTs: []time.Duration{15 * ms}, Offload: true,
+		Groups: []scenario.Group{{Flows: 4, ECN: true}}, Settings: settings.Values{"overhead": strconv.Itoa(overhead)},
+	}.For(3*sec, 3*sec), scenario.Remctl)
+	frames := r.GoodputPct * float64((units.FullFrame+overhead)/units.FullFrame)
+	within(t, "goodput with the overhead, in %", frames, 99, 100.5)
+	// Beside single frames it would wait 0.03 ms.
+	within(t, "the light flow's delay in ms", r.Light.Delay.Mean, 0.06, 0.5)
 }

@@ -18,6 +18,7 @@ const (
 	horizonMicroseconds = 30_000_000
 	// A forwarded flow waits behind any other that shares its bucket.
 	forwardedBuckets = 1 << 20
+	usualTimerSlack  = 10 * time.Microsecond // the kernel's
 )
 
 const (
@@ -95,6 +96,8 @@ func (c *Conn) SetEDTRate(ifindex int, shape Shape) error {
 	return err
 }
 
+func (s Shape) keepsBursts() bool { return s.lowestRate() >= keepBurstsFrom }
+
 func segmenterFor(shape Shape) tbf {
 	segmenter := tbf{
 		rate: shape.Rate, framing: shape.Framing, limit: uint32(shape.Limit),
@@ -109,7 +112,7 @@ func segmenterFor(shape Shape) tbf {
 		segmenter.framing = units.Framing{}
 		segmenter.rate *= max(small/units.Rate(shape.Framing.Charge(small)), 1)
 	}
-	if shape.lowestRate() >= keepBurstsFrom {
+	if shape.keepsBursts() {
 		segmenter.segment = max(segmenter.segment, shape.lowestRate().Bytes(longestBurst))
 	}
 	segmenter.burst = max(segmenter.burst, segmenter.segment)
@@ -165,6 +168,9 @@ func (c *Conn) setFQ(link Link, shape Shape, parent, handle uint32) error {
 		// Flows that are due together take turns frame by frame, and one that has had nothing queued goes first.
 		frame := uint32(max(shape.Frame, units.FullFrame))
 		options.Quantum, options.InitQuantum, options.FlowRefillDelay = &frame, &frame, new(uint32(0))
+	}
+	if options.TimerSlack = new(uint32(usualTimerSlack)); handle == bulkFQHandle && shape.keepsBursts() {
+		options.TimerSlack = new(uint32(longestBurst / 2)) // so that one timer releases several packets
 	}
 	return plain(c.tc.Qdisc().Replace(object(link.Index, parent, handle, tc.Attribute{Kind: "fq", Fq: options})))
 }

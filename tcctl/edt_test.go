@@ -46,6 +46,21 @@ func TestEDTTreeFollowsTheFirstRate(t *testing.T) {
 	}
 }
 
+func TestOnlyFastLinksKeepBursts(t *testing.T) {
+	h, classifier := newHost(t), program(t, loader.LoadClassifier)
+	for _, c := range []struct {
+		rate units.Rate
+		want bool
+	}{{200 * units.Mbit, false}, {300 * units.Mbit, true}, {200 * units.Mbit, false}} {
+		wanted := shape(c.rate)
+		wanted.Classifier = classifier
+		labtest.Check(t, h.ShapeEDT(h.wan, h.qdiscs(h.wan).Root, wanted))
+		if shown := h.shell("tc qdisc show dev wan"); strings.Contains(shown, "timer_slack 500us") != c.want {
+			t.Errorf("at %s:\n%s", c.rate, shown)
+		}
+	}
+}
+
 func TestChangingEDTKeepsItsQueue(t *testing.T) {
 	h := newHost(t)
 	wanted := shape(100 * units.Kbit)

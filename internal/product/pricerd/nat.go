@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	questionsPerPeriod = 8 // bounds what conntrack costs
+	questionsPerPeriod = 32 // bounds what conntrack costs
 	// The datapath offers a flow that finds no room here again, when it has grown.
 	mostWaitingQuestions = 1024
 )
