@@ -108,8 +108,10 @@ static __always_inline void update_flow(struct job *job, struct rem_flow *flow)
 	const __u8 ecn = job->packet.tos & ECN_MASK;
 
 	/* A packet that is CE already, or resent without ECT, is of the same kind as its flow. */
-	if (ecn && ecn != ECN_CE)
+	if (ecn && ecn != ECN_CE) {
 		flow->is_l4s = ecn == ECN_ECT1 && job->link->config.l4s;
+		flow->is_ecn_tcp = job->ecn && job->packet.protocol == IPPROTO_TCP;
+	}
 	/* The light queue keeps its order best, and it may move there once it has nothing in another. */
 	if (unlikely(job->has_inner_socket) && flow->gone_ns <= job->now)
 		flow->is_tunnel = true;

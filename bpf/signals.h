@@ -125,7 +125,7 @@ static __always_inline enum verdict bound_queue(const struct job *job, const str
 
 	if (job->is_alone || (job->has_credit && !job->is_limited) || is_small_for_its_flow(job, flow))
 		return ADMIT;
-	if (!job->ecn && !job->is_limited)
+	if (!job->ecn && !flow->is_ecn_tcp && !job->is_limited)
 		limit_ns = MIN(limit_ns, MAX(LONGEST_DROPPED_WAIT_NS, 10ULL * floor_of(job)));
 	/* A stream's long queue only grows stale, while a transfer's would have to be resent. */
 	if (unlikely(ignores))
@@ -197,5 +197,7 @@ static __always_inline enum verdict judge(struct job *job, struct rem_flow *flow
 		return signal_by_packet(job, flow);
 	if (l4s_queue_is_long(job, flow))
 		return MARK;
-	return flow->above_ns && earns_signal(job, flow) ? signal(job, is_small_for_its_flow(job, flow)) : ADMIT;
+	if (!flow->above_ns || !earns_signal(job, flow))
+		return ADMIT;
+	return signal(job, flow->is_ecn_tcp || is_small_for_its_flow(job, flow));
 }

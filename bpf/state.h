@@ -282,7 +282,8 @@ struct rem_flow {
 	__u8 given_class; /* plus 1; 0 if each packet's DSCP decides */
 	__u8 later_dscp;  /* plus 1, if a later filter changes it */
 	__u8 is_outer;    /* its host is that of the tunnel around it */
-	__u8 pad[5];
+	__u8 is_ecn_tcp;  /* it takes marks, though not on the packets that it resends */
+	__u8 pad[4];
 	struct rem_totals totals;
 	/* For remctl top. */
 	__u64 waited_ns; /* summed over its packets */

@@ -133,7 +133,8 @@ type bpfRemFlow struct {
 	GivenClass  uint8
 	LaterDscp   uint8
 	IsOuter     uint8
-	Pad         [5]uint8
+	IsEcnTcp    uint8
+	Pad         [4]uint8
 	Totals      bpfRemTotals
 	WaitedNs    uint64
 	FrameNs     uint32

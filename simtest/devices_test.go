@@ -84,7 +84,8 @@ func TestAClassRuleHoldsFromTheFirstPacketsAndKeepsItsPart(t *testing.T) {
 		voice, other := classBytes(t, network, true, "voice"), classBytes(t, network, true, "besteffort")
 		within(t, "the part of short downloads' bytes that is voice", voice/(voice+other), 0.98, 1)
 	})
-	flood := link(10*mbit, scenario.Group{Name: "flood", Kind: scenario.Flood, Rate: 10 * mbit},
+	// On a slower link, TCP's windows are so small that it leaves the flood a little of its own part.
+	flood := link(20*mbit, scenario.Group{Name: "flood", Kind: scenario.Flood, Rate: 20 * mbit},
 		scenario.Group{Name: "other", Host: 1, Flows: 4, ECN: true}).For(3*sec, 3*sec).With(rule)
 	within(t, "the part of a flood in %", partOf(t, run(t, flood, scenario.Remctl), "flood"), 23, 27)
 }

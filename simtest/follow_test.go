@@ -189,7 +189,8 @@ func TestFollowingOutlivesItsReflectors(t *testing.T) {
 		labtest.Shell(t, network.Receiver(), "ip address add "+second+" dev in", "ip address add "+third+" dev in")
 	})
 	labtest.Shell(t, l.Network.Receiver(), "ip address del "+second+"/32 dev in")
-	expectFollowed(t, l.measure(10*sec), 96, 4)
+	// The line is busy from the start, so this also needs the three bases to hold no queue.
+	expectFollowed(t, l.measure(10*sec), 96, 2.5)
 	if s := l.status(0); s.Answering() != 2 || s.Reflectors[1].State != "silent" || s.LineProblem != "" {
 		t.Errorf("with one reflector gone: %+v", s.Line)
 	}

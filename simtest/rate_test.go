@@ -21,7 +21,7 @@ func TestShapersDeliverTheirRate(t *testing.T) {
 		settle, measure time.Duration
 		mostDelayMS     float64
 	}{
-		{"edt", mbit, 20 * ms, 5 * sec, 10 * sec, 90}, // one frame takes 12 ms
+		{"edt", mbit, 20 * ms, 8 * sec, 10 * sec, 90}, // a frame takes 12 ms, and the first windows half a second
 		{"edt", 10 * mbit, 20 * ms, 3 * sec, 4 * sec, 12},
 		{"edt", 100 * mbit, 20 * ms, 2 * sec, 2 * sec, 8},
 		{"edt", 940 * mbit, 15 * ms, 3 * sec, 3 * sec, 7},
@@ -49,7 +49,7 @@ func TestBurstsOnAFastLinkPayForEveryFrame(t *testing.T) {
 		Name: "bursts", Rate: 300 * mbit, RTTs: []time.Duration{15 * ms}, Offload: true,
 		Groups: []scenario.Group{{Flows: 4, ECN: true}}, Settings: settings.Values{"overhead": strconv.Itoa(overhead)},
 	}.For(3*sec, 3*sec), scenario.Remctl)
-	frames := r.GoodputPct * float64((units.FullFrame+overhead)/units.FullFrame)
+	frames := r.GoodputPct * (1 + overhead/float64(units.FullFrame))
 	within(t, "goodput with the overhead, in %", frames, 99, 100.5)
 	// Beside single frames it would wait 0.03 ms.
 	within(t, "the light flow's delay in ms", r.Light.Delay.Mean, 0.06, 0.5)

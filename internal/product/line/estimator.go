@@ -40,6 +40,7 @@ type lastReply struct {
 	sent      time.Duration // of the newest probe that has been used
 	late      time.Duration // above the reflector's shortest round trip
 	pending   bool
+	wasEmpty  bool // the last trusted reply showed no queue
 }
 
 // New returns an estimator for one to eight reflectors, which it knows by their index.
@@ -218,7 +219,11 @@ func (e *Estimator) compareReplies(p *probe, late time.Duration, excess [2]time.
 				tolerance, empty = tolerance+excess[d]/4, empty && e.directions[d].isClear(excess[d])
 			}
 		}
-		last.settled = last.settled || trusted && empty
+		// A queue that is draining may have gone only since that reply, so the one before must show none either.
+		last.settled = last.settled || trusted && empty && e.latest.wasEmpty
+		if trusted {
+			e.latest.wasEmpty = empty
+		}
 		// Some lines serve ICMP ahead of their queue, so it proves nothing against remctl reflect.
 		mayJudge := r != last && (trusted || r.settled && last.stamps != udpStamps)
 		if mayJudge && e.latest.late > late+tolerance {

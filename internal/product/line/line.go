@@ -59,7 +59,7 @@ const (
 	// ProbeInterval is the time between two probes on a busy line.
 	ProbeInterval = time.Second / probesPerSecond
 	idleInterval  = time.Second
-	// The pricer wakes at the multiples of this, by default.
+	// The pricer wakes at the multiples of this under HTB, and at every fourth under EDT.
 	pricerPeriod = ProbeInterval / 4
 	// Probing stays fast through a pause of this length.
 	idleAfter = 3 * time.Second
