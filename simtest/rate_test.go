@@ -31,7 +31,11 @@ func TestShapersDeliverTheirRate(t *testing.T) {
 	} {
 		t.Run(c.shaper+" "+c.rate.String(), func(t *testing.T) {
 			flows := map[bool]int{false: 4, true: 8}[c.rate > 100*mbit]
-			r := runOnce(t, scenario.Row{
+			measure := runOnce
+			if c.rate == mbit { // Whether a window has two frames or three is chance.
+				measure = run
+			}
+			r := measure(t, scenario.Row{
 				Name: "rate", Rate: c.rate, RTTs: []time.Duration{c.rtt}, Offload: c.rate > 100*mbit,
 				Groups: []scenario.Group{{Flows: flows, ECN: true}}, Settings: settings.Values{"shaper": c.shaper},
 			}.For(c.settle, c.measure), scenario.Remctl)

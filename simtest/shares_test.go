@@ -42,7 +42,8 @@ func TestMixedTrafficSharesAsUnderCAKE(t *testing.T) {
 
 // Without departure times, the marks alone must do it.
 func TestMarksAloneShareTheLink(t *testing.T) {
-	existing := short(t, "dctcp-cubic", "auto")
+	// The two flows trade the lead over about 6 s, and the link has a dip each time.
+	existing := short(t, "dctcp-cubic", "auto").For(5*sec, 18*sec)
 	existing.Existing = true
 	for name, mixed := range map[string]scenario.Row{"htb": short(t, "mixed-rtt", "htb"), "another's qdisc": existing} {
 		t.Run(name, func(t *testing.T) {
