@@ -21,6 +21,8 @@
 /* A young flow goes first in its host, which sees most short transfers through before they meet a queue. */
 #define YOUNG_NS (1000 * MS)
 #define YOUNG_BYTES 150000
+/* Coming in, a slow start that goes first fills the modem. This is its first two windows. */
+#define YOUNG_INCOMING_BYTES 45000
 /* So does the first packet after a pause, or a crowd of such would seem to take the others' shares for long. */
 #define PAUSE_NS (60 * MS)
 /* So much of the link's time may wait to go first in one host. */
@@ -225,7 +227,8 @@ static __always_inline void wait_for(struct job *job, const struct rem_node *nod
 /* A rate must hold from the first packet, so nobody is young inside one. */
 static __always_inline bool is_young(const struct job *job, const struct rem_flow *flow)
 {
-	const bool is_new = job->now < flow->born_ns + YOUNG_NS && flow->totals.bytes < YOUNG_BYTES;
+	const __u32 most_bytes = job->link->sharing.ingress ? YOUNG_INCOMING_BYTES : YOUNG_BYTES;
+	const bool is_new = job->now < flow->born_ns + YOUNG_NS && flow->totals.bytes < most_bytes;
 
 	return (is_new || job->now > flow->arrival_ns + PAUSE_NS) && !job->is_nested && job->node != REM_SLOTLESS_NODE;
 }
