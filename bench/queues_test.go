@@ -43,7 +43,8 @@ func BenchmarkQueues(b *testing.B) {
 	} {
 		b.Run(string(c.contender)+"-"+c.rate.String(), func(b *testing.B) {
 			network := newForwarder(b, c.contender, c.rate, 2)
-			labtest.Shell(b, network.Router(), inSysfs("cd out/queues && echo 1 >tx-0/xps_cpus && echo 2 >tx-1/xps_cpus"))
+			labtest.Shell(b, network.Router(),
+				inSysfs("cd out/queues && echo 1 >tx-0/xps_cpus && echo 2 >tx-1/xps_cpus"))
 			var both, gains lab.Series
 			for range rounds {
 				one, two := forward(b, network, 1, emulatedRound), forward(b, network, 2, emulatedRound)

@@ -123,15 +123,18 @@ func (r routing) measure(b *testing.B, contender scenario.Contender) (time.Durat
 // when they are joined directly. Run it with -benchtime 1x on one CPU.
 func BenchmarkRouting(b *testing.B) {
 	for _, rate := range []units.Rate{300 * units.Mbit, 900 * units.Mbit} {
-		for _, r := range []routing{{rate, false, false}, {rate, false, true}, {rate, true, false}, {rate, true, true}} {
-			b.Run(r.String(), r.compare)
+		for _, download := range []bool{false, true} {
+			for _, r := range []routing{{rate, download, false}, {rate, download, true}} {
+				b.Run(r.String(), r.compare)
+			}
 		}
 	}
 }
 
 func (r routing) compare(b *testing.B) {
 	work := map[scenario.Contender]time.Duration{}
-	for _, contender := range []scenario.Contender{noRouter, unshaped, scenario.CAKE, scenario.FQCoDel, scenario.Remctl} {
+	contenders := []scenario.Contender{noRouter, unshaped, scenario.CAKE, scenario.FQCoDel, scenario.Remctl}
+	for _, contender := range contenders {
 		b.Run(string(contender), func(b *testing.B) {
 			whole, rate := r.measure(b, contender)
 			work[contender] = whole - work[noRouter]
