@@ -185,7 +185,7 @@ func TestLightFlowOvertakesOthersButNotItself(t *testing.T) {
 			})
 			route := lab.Route{Download: direction == settings.IngressRate}
 			flows := labtest.Flows(t, network, lab.TCP{Route: route, ECN: true}, 4)
-			time.Sleep(2 * sec)
+			time.Sleep(4 * sec) // until the queue of the slow start has gone
 			light := labtest.Stream(t, network, lab.UDP{Route: route, Rate: 40 * units.Kbit, Frame: 100})
 			swinging := labtest.Stream(t, network, lab.UDP{Route: route, Rate: 400 * units.Kbit, ECT: true, Burst: 20})
 			link := lab.Bottleneck{
