@@ -22,7 +22,7 @@ const (
 	routedSettling, routedMeasuring = 3 * time.Second, 500 * time.Millisecond
 
 	flowtable = `nft -f - <<END
-table inet offload {
+table inet router {
 	flowtable fast { hook ingress priority 0; devices = { in, out }; }
 	chain forward { type filter hook forward priority 0; meta l4proto tcp flow add @fast; }
 }
